@@ -1,0 +1,1 @@
+"""The Robin iteration between bulk and strip. It knows no element."""

@@ -1,0 +1,1 @@
+"""The fine discretization, as cell matrices on nodal displacements, and its constraints."""

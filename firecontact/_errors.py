@@ -1,0 +1,24 @@
+"""What can go wrong, and the wording that the messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The problem, a setting or a file is wrong. The message names the cause."""
+
+
+class SolverError(RuntimeError):
+    """A PETSc solve failed. The message gives PETSc's reason."""
+
+
+class ModelWarning(UserWarning):
+    """The problem can be solved, but the answer may not be the one that the user wants."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest known word, or else all of them."""
+    known = list(known)
+    nearest = get_close_matches(str(word).lower(), known, n=1)
+    choices = f"Known: {', '.join(known) or 'none'}."
+    return f"Did you mean '{nearest[0]}'? {choices}" if nearest else choices

@@ -1,0 +1,38 @@
+"""Turns the numbers, Functions and UFL that users give into checked UFL."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from firecontact._errors import InputError
+
+
+def scalar(value: Any, name: str) -> Any:
+    """Return a scalar expression. Numbers become Constants, so that a new value compiles nothing."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if not math.isfinite(value):
+            raise InputError(f"{name} must be finite, not {value}")
+        return fd.Constant(float(value))
+    if not isinstance(value, ufl.core.expr.Expr) or value.ufl_shape != ():
+        raise InputError(f"{name} must be a number, or a scalar Function or UFL expression, not {value!r}")
+    return value
+
+
+def vector(value: Any, dimension: int, name: str) -> Any:
+    """Return a vector expression of the mesh's dimension. None is zero."""
+    if value is None:
+        return fd.Constant(np.zeros(dimension))
+    if isinstance(value, ufl.core.expr.Expr):
+        if value.ufl_shape != (dimension,):
+            raise InputError(f"{name} must be a vector of length {dimension}, but has the shape {value.ufl_shape}")
+        return value
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != dimension:
+        raise InputError(f"{name} must be a vector of length {dimension}, not {value!r}")
+    entries = [scalar(entry, name) for entry in value]
+    if all(isinstance(entry, Real) for entry in value):
+        return fd.Constant(np.array(value, dtype=float))
+    return ufl.as_vector(entries)

@@ -1,0 +1,1 @@
+"""The bulk and strip subproblems, and the PETSc solvers under them."""
