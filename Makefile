@@ -1,0 +1,21 @@
+RUN := ci/with-firedrake
+
+.PHONY: demo test lint benchmark paper
+
+demo:
+	@$(RUN) firecontact solve firecontact/_starters/model1/model1.toml --out out/demo
+	@echo "The picture is $(CURDIR)/out/demo/report.png"
+
+test:
+	$(RUN) pytest
+
+lint:
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+benchmark:
+	$(RUN) python -m benchmarks
+
+paper:
+	$(RUN) python -m benchmarks.paper
