@@ -1,0 +1,5 @@
+"""Case files: read and checked without Firedrake, then built into a Problem. Only `build` imports Firedrake."""
+
+from firecontact._case.case import Case, read_case
+
+__all__ = ["Case", "read_case"]

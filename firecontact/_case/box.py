@@ -1,0 +1,81 @@
+"""A box from the origin, cut into simplices as Firedrake's RectangleMesh and BoxMesh cut it."""
+
+import math
+from dataclasses import dataclass
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+from firecontact._case.groups import Groups
+from firecontact._case.table import Table, Vector, between, show, whole
+from firecontact._errors import InputError
+
+_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+# Where the centroids of the simplices lie in their square or cube.
+_CENTROIDS = {2: [(1 / 3, 1 / 3), (2 / 3, 2 / 3)], 3: list(permutations((1 / 4, 1 / 2, 3 / 4)))}
+
+
+@dataclass(frozen=True)
+class Box:
+    """`size` holds the side lengths, and `cells` the number of squares or cubes along each."""
+
+    size: Vector
+    cells: tuple[int, ...]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.size)
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(self.cells) * math.factorial(self.dimension)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner, as two rows."""
+        return np.array([np.zeros(self.dimension), self.size])
+
+    @property
+    def points(self) -> np.ndarray:
+        """All corners."""
+        return np.array(list(product(*self.bounds.T)))
+
+    @property
+    def boundaries(self) -> Groups:
+        return Groups("side", {side: (index + 1,) for index, side in enumerate(_SIDES[: 2 * self.dimension])})
+
+    @property
+    def regions(self) -> Groups:
+        return Groups("region", {}, advice="Only Gmsh meshes have regions. On a box, use `box` or `phase`.")
+
+    def normal_axes(self, marker: int) -> set[str]:
+        """Return the axes along which the normal of a boundary has a part."""
+        return {_SIDES[marker - 1][0]}
+
+    def cell_data(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centroid and the region marker of every cell."""
+        corners = np.indices(self.cells).reshape(self.dimension, -1, 1).T
+        centroids = (corners + np.array(_CENTROIDS[self.dimension])[:, None]) * np.divide(self.size, self.cells)
+        return centroids.reshape(-1, self.dimension), np.zeros(self.cell_count, dtype=int)
+
+
+def read_box(mesh: Table) -> Box:
+    """Read `size` and `cells`."""
+    size = mesh.read("size", _size)
+    return Box(size, mesh.read("cells", _cells, len(size)))
+
+
+def _size(value: Any) -> Vector:
+    if not isinstance(value, list) or len(value) not in (2, 3):
+        raise InputError(f"must be a vector of length 2 or 3, such as [1.0, 1.0], not {show(value)}")
+    return tuple(between(length, 0) for length in value)
+
+
+def _cells(value: Any, dimension: int) -> tuple[int, ...]:
+    if not isinstance(value, list) or len(value) != dimension:
+        raise InputError(f"must be a vector of length {dimension}, as mesh.size is, not {show(value)}")
+    counts = tuple(map(whole, value))
+    if not all(0 < count < 1e15 for count in counts):
+        raise InputError(f"must be numbers of cells, each at least 1, not {show(value)}")
+    return counts

@@ -1,0 +1,115 @@
+"""The TOML of a case file, and the `--set` overrides on top of it."""
+
+import re
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from firecontact import _limits
+from firecontact._case.files import decode, fold, read_bytes
+from firecontact._errors import InputError
+
+LISTS = ("material", "body_force", "support", "traction", "contact")
+
+_SYNTAX_HINTS = (
+    ("[“”‘’„]", "Use straight quotes."),
+    ("[\u00a0\u202f\u200b]", "The line holds a no-break or invisible space. Type it again."),
+    ("[−–]", "Write a minus as '-'."),
+    (r"\\", "Write paths with '/'."),
+    (r"=\s*-?\d+,\d", "Write decimals with a point."),
+    (r"[=\[,\s]-?\.\d|\d\.(?!\d)", "A decimal point needs a digit on each side."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=[\s\[]*[A-Za-z]", "Words need quotes."),
+    (r"=[\s\d.eE+-]*\d\s*[*/^]", "A value is a plain number. Formulas are not evaluated."),
+    (r"^\s*\[\w+\]", "A table can appear once. Entries that repeat take double brackets, as in [[material]]."),
+)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Return the tables of a case file, with their keys in lower case."""
+    text = decode(read_bytes(path, _limits.CASE_FILE_BYTES))
+    try:
+        document = _fold_keys(tomllib.loads(text), "")
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("not valid TOML: the brackets are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
+    return document
+
+
+def _show_line(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    line = line[:100]
+    if "overwrite" in message and "=" in line:
+        hint = "The key appears twice in its table."
+    else:
+        hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line.partition("#")[0])), "")
+    return f": {line.strip()!r}. {hint}".rstrip()
+
+
+def _fold_keys(value: Any, place: str) -> Any:
+    """Fold the keys of all tables but PETSc's, whose letter case is for PETSc to judge."""
+    if isinstance(value, list):
+        return [_fold_keys(entry, f"{place}{index}.") for index, entry in enumerate(value)]
+    if not isinstance(value, dict) or place.startswith("solver.petsc."):
+        return value
+    table: dict[str, Any] = {}
+    for key, entry in value.items():
+        if fold(key) in table:
+            raise InputError(f"{place}{key}: appears twice, in different letter case. Spell it one way.")
+        table[fold(key)] = _fold_keys(entry, f"{place}{fold(key)}.")
+    return table
+
+
+def override(document: dict[str, Any], setting: str) -> str:
+    """Apply one "dotted.key=value", and return the key as error messages spell it."""
+    dotted, equals, text = setting.partition("=")
+    keys = [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
+    if not equals or not all(keys) or not text.strip():
+        raise InputError("expected KEY=VALUE, such as solver.tolerance=1e-8 or material.0.poisson=0.49")
+    kept = 2 if [fold(key) for key in keys[:2]] == ["solver", "petsc"] else len(keys)
+    keys[:kept] = map(fold, keys[:kept])
+    if keys[0] in LISTS and len(keys) > 1:
+        entries = document.setdefault(keys[0], [])
+        if not isinstance(entries, list):
+            entries = document[keys[0]] = [entries]
+        if not keys[1].isdecimal() and len(entries) <= 1:
+            keys.insert(1, "0")
+        if keys[1] == str(len(entries)):
+            entries.append({})
+    holder: Any = document
+    for depth, key in enumerate(keys[:-1]):
+        slot = _slot(holder, key, keys[:depth])
+        holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
+    name = ".".join(keys)
+    holder[_slot(holder, keys[-1], keys[:-1])] = _fold_keys(_value(text.strip()), f"{name}.")
+    return name
+
+
+def _slot(holder: Any, key: str, parents: list[str]) -> str | int:
+    place = ".".join(parents)
+    if isinstance(holder, dict):
+        return key
+    if not isinstance(holder, list):
+        raise InputError(f"{place} is a value, and has no key '{key}'")
+    if not key.isdecimal() or int(key) >= len(holder):
+        raise InputError(f"{place} is a list of {len(holder)}. Pick an entry by its index from 0, as in {place}.0")
+    return int(key)
+
+
+def _value(text: str) -> Any:
+    """Read a TOML value, a bare word, or a flat list whose quotes the shell has taken."""
+    with suppress(ValueError, RecursionError):
+        (value,) = tomllib.loads(f"value = {text}").values()
+        return value
+    if re.fullmatch(r"\[[^\[\]{}]*\]", text):
+        return [_value(entry.strip()) for entry in text[1:-1].split(",")]
+    if text.startswith(("[", "{", '"', "'")):
+        raise InputError(f"{text!r} is not a TOML value. Check its brackets and quotes.")
+    with suppress(ValueError):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

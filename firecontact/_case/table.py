@@ -1,0 +1,118 @@
+"""Typed access to one table of a case file. Every error names its key."""
+
+import math
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from firecontact._case.files import blame, fold
+from firecontact._errors import InputError, suggest
+
+T = TypeVar("T")
+Vector = tuple[float, ...]
+
+
+class Table:
+    """A table that holds none but the `known` keys. `place` is its dotted key, as `--set` spells it."""
+
+    def __init__(self, values: Any, place: str, known: Sequence[str]) -> None:
+        if not isinstance(values, dict):
+            raise InputError(f"{place}: must be one table with keys from {', '.join(known)}, not {show(values)}")
+        self.values = values
+        self.place = place
+        for key in values:
+            if key not in known:
+                raise self.error(key, f"unknown {'key' if place else 'table or key'}. {suggest(key, known)}")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def name(self, key: str) -> str:
+        """Return the dotted name of a key."""
+        return f"{self.place}.{key}" if self.place else key
+
+    def error(self, key: str, cause: str) -> InputError:
+        """Return the error for a key."""
+        return InputError(f"{self.name(key)}: {cause}")
+
+    def read(self, key: str, parse: Callable[..., T], *arguments: Any) -> T:
+        """Return `parse(value, *arguments)` for a key that must be there."""
+        if key not in self.values:
+            raise self.error(key, "is missing")
+        with blame(self.name(key)):
+            return parse(self.values[key], *arguments)
+
+    def table(self, key: str, known: Sequence[str]) -> "Table":
+        """Return a table that must be there."""
+        return Table(self.read(key, lambda values: values), self.name(key), known)
+
+    def tables(self, key: str, known: Sequence[str]) -> list["Table"]:
+        """Return a list of tables. A single table counts as a list of one."""
+        entries = self.values.get(key, [])
+        entries = entries if isinstance(entries, list) else [entries]
+        return [Table(entry, f"{self.name(key)}.{index}", known) for index, entry in enumerate(entries)]
+
+
+def show(value: Any) -> str:
+    """Return a value as it would stand in the file, cut short if it is long."""
+    return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
+
+
+def number(value: Any) -> float:
+    """A finite number."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        hint = ". Write it without quotes or units." if isinstance(value, str) else ""
+        raise InputError(f"must be a number, not {show(value)}{hint}")
+    if not -1e300 < value < 1e300:
+        raise InputError(f"must be a finite number, not {show(value)}")
+    return float(value)
+
+
+def between(value: Any, low: float, high: float = math.inf) -> float:
+    """A number strictly between two bounds."""
+    if not low < number(value) < high:
+        bounds = f"lie strictly between {low:g} and {high:g}" if high < math.inf else f"be greater than {low:g}"
+        raise InputError(f"must {bounds}, not {show(value)}")
+    return float(value)
+
+
+def whole(value: Any) -> int:
+    """A whole number, which may be written as 1.0 or 1e3."""
+    if not number(value).is_integer():
+        raise InputError(f"must be a whole number, not {show(value)}")
+    return int(value)
+
+
+def vector(value: Any, dimension: int) -> Vector:
+    """One number for each axis."""
+    if not isinstance(value, list) or len(value) != dimension:
+        raise InputError(f"must be a vector of length {dimension}, since the mesh is {dimension}D, not {show(value)}")
+    return tuple(map(number, value))
+
+
+def text(value: Any) -> str:
+    """A string that is not blank."""
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise InputError(f"must be a name in quotes, not {show(value)}")
+    return value
+
+
+def choice(value: Any, choices: Sequence[str]) -> str:
+    """One of a few words, in any letter case."""
+    if not isinstance(value, str) or fold(value) not in choices:
+        raise InputError(f"{show(value)} is not a choice. {suggest(value, choices)}")
+    return fold(value)
+
+
+def several(value: Any, parse: Callable[..., T], *arguments: Any) -> list[T]:
+    """One value or a list of them."""
+    if value == []:
+        raise InputError("the list is empty")
+    return [parse(entry, *arguments) for entry in (value if isinstance(value, list) else [value])]
+
+
+def label(value: Any) -> int | str:
+    """A name or a whole number."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"must be a name or a whole number, or a list of them, not {show(value)}")
+    return value if isinstance(value, str) else whole(value)
