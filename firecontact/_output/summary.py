@@ -1,0 +1,74 @@
+"""The figures of a solve, for summary.json and the table of a series."""
+
+from __future__ import annotations
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from petsc4py import PETSc
+
+if TYPE_CHECKING:
+    from firecontact._solution.solution import Solution
+
+
+def figures(solution: Solution) -> dict[str, Any]:
+    """Return the figures that describe the answer."""
+    contact = solution.contact
+    return {
+        "strain_energy": solution.strain_energy,
+        "contact_force": contact.force,
+        "contact_area": contact.area,
+        "max_pressure": contact.max_pressure,
+        "max_penetration": contact.max_penetration,
+    }
+
+
+def summary_json(solution: Solution, title: str | None) -> str:
+    """Return the text of summary.json. A number that is not finite becomes null."""
+    record = {
+        "format": 1,
+        "title": title,
+        "converged": bool(solution.converged),
+        "message": solution.message,
+        "iterations": solution.iterations,
+        "dofs": solution.dofs,
+        "reduced_dofs": solution.reduced_dofs,
+        **figures(solution),
+        "seconds": solution.seconds,
+        "error": solution.error,
+        "settings": solution.settings,
+        "warnings": solution.warnings,
+        "history": [asdict(step) for step in solution.history],
+        "ranks": solution.problem.mesh.comm.size,
+        "versions": _versions(),
+    }
+    present = {key: value for key, value in record.items() if value is not None}
+    return json.dumps(_plain(present), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "petsc": ".".join(map(str, PETSc.Sys.getVersion()))}
+    for name in ("firecontact", "firedrake", "numpy", "scipy"):
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    return versions
