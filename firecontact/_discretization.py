@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from firecontact._discrete.model import Model
     from firecontact._problem.problem import Problem
     from firecontact._progress import Progress
-    from firecontact._split.subdomain import Subdomain
+    from firecontact._split.bulk import Bulk
     from firecontact._subproblems.reduction import Reduction
 
 
@@ -39,6 +39,6 @@ class Discretization(ABC):
         """Return the default width of the strip, or None to leave it to the library."""
         return None
 
-    def reduce(self, bulk: Subdomain, progress: Progress) -> Reduction | None:
+    def reduce(self, bulk: Bulk, progress: Progress) -> Reduction | None:
         """Return a reduced model of the bulk, or None to keep the bulk fine."""
         return None

@@ -1,0 +1,99 @@
+"""Stress methods, hybridized cell by cell.
+
+With a stress σ that may jump, a displacement u, and a displacement x on the facets that restores the continuity
+of the traction, each cell has
+
+    Aσ + Bᵀu = Cᵀx,    Bσ = −f,    and sends the traction Cσ to its facets.
+
+Eliminating σ and u leaves a symmetric positive semidefinite matrix on x. Tractions, the essential conditions of a
+stress method, become loads on x, and so hold on inclined sides, at corners and where they jump.
+"""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from firecontact._discrete.firedrake_internals import cell_tensors
+from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function
+from firecontact._problem.problem import Problem
+
+# Cells eliminated at a time: few enough that the intermediate arrays stay in the cache.
+_CHUNK = 512
+
+# A polynomial stress is symmetric at each vertex, so a cell's tractions miss one pattern there. Where the edges at a
+# vertex lie on two lines, no cell resists that pattern of x. Springs of this relative stiffness hold it. They vanish
+# on the traces of continuous displacements, and leave the balance of each cell exact.
+_SPRING = 1e-5
+
+
+class MixedModel(Model):
+    """A stress method, from three forms in a trial stress σ of `broken_space`.
+
+    `compliance` is ∫Aσ:τ dx, `divergence` is ∫div σ·v dx with v in a vector DG space, and `traction` is ∫σn·μ ds
+    with μ in a vector "HDiv Trace" space that holds all tractions of the element.
+    """
+
+    def __init__(self, problem: Problem, compliance: Any, divergence: Any, traction: Any) -> None:
+        self._stress_space, displacement_space, space = (
+            form.arguments()[0].function_space() for form in (compliance, divergence, traction)
+        )
+        super().__init__(problem, space, displacement_space)
+        a, b, c = cell_tensors(compliance), cell_tensors(divergence), cell_tensors(traction)
+        (cells, m, s), n = b.shape, c.shape[1]
+        self.stiffness, self.lift, self.bubble = np.empty((cells, n, n)), np.empty((cells, m, n)), np.empty((cells, m, m))
+        self._stress_of_nodal, self._stress_of_force = np.empty((cells, s, n)), np.empty((cells, s, m))
+        rigid = self.dimension * (self.dimension + 1) // 2
+        self._jumps = self._trace_jumps() if s - m < n - rigid else np.zeros((n, 0))
+        self._springs = _SPRING * self.shear * self.volumes ** (1 - 2 / self.dimension)
+        for start in range(0, cells, _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            self._eliminate(chunk, a[chunk], b[chunk], c[chunk])
+        self.dofs = self._stress_space.dim() + displacement_space.dim() - self._shared_tractions()
+
+    def _eliminate(self, cells: slice, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
+        assert self.lift is not None and self.bubble is not None
+        solved = np.linalg.solve(a, np.concatenate([b, c], axis=1).swapaxes(1, 2))
+        of_displacement, of_trace = solved[:, :, : b.shape[1]], solved[:, :, b.shape[1] :]
+        self.bubble[cells] = np.linalg.inv(b @ of_displacement)
+        self.lift[cells] = self.bubble[cells] @ (b @ of_trace)
+        self._stress_of_nodal[cells] = of_trace - of_displacement @ self.lift[cells]
+        self._stress_of_force[cells] = -of_displacement @ self.bubble[cells]
+        # σᵀAσ equals Cσ, and keeps the rigid motions in its kernel to twice as many digits.
+        stiffness = self._stress_of_nodal[cells].swapaxes(1, 2) @ (a @ self._stress_of_nodal[cells])
+        stiffness += self._springs[cells, None, None] * (self._jumps @ self._jumps.T)
+        self.stiffness[cells] = (stiffness + stiffness.swapaxes(1, 2)) / 2
+
+    def _trace_jumps(self) -> np.ndarray:
+        """Return an orthonormal basis of the facet values that are no trace of a polynomial on the cell."""
+        powers = combinations_with_replacement(range(self.dimension + 1), self.space.ufl_element().degree())
+        traces = np.column_stack([self.reference_nodes[:, list(power)].prod(axis=1) for power in powers])
+        basis = np.linalg.svd(traces)[0]
+        return np.kron(basis[:, np.linalg.matrix_rank(traces) :], np.eye(self.dimension))
+
+    def _shared_tractions(self) -> int:
+        """Count the conditions that make the traction continuous: the trace unknowns on interior facets."""
+        return self.comm.allreduce(self.nodes.of_cells.size) * self.dimension - self.space.dim()
+
+    def robin_coefficient(self, transmission: float) -> float:
+        """u + βσn = g is a spring of stiffness 1/β."""
+        return 1 / transmission
+
+    def volume_term(self) -> VolumeTerm:
+        flux = cell_tensors(fd.inner(fd.FacetNormal(self.problem.mesh), fd.TestFunction(self.space)) * fd.ds)
+        # Under a uniform pressure a cell has the harmonic mean of the bulk modulus. Splitting off less than that
+        # leaves a positive semidefinite rest, of the size of the shear modulus.
+        material, one = self.problem.material, fd.TestFunction(fd.FunctionSpace(self.problem.mesh, "DG", 0))
+        yielding = one / (material.lame + 2 * material.shear / self.dimension) * fd.dx(degree=4)
+        modulus = self.volumes / cell_tensors(yielding)[:, 0]
+        split = np.maximum(modulus - 2 * self.shear / self.dimension, 0.1 * modulus)
+        return VolumeTerm(flux, split / self.volumes, self.volumes / (2 * self.shear))
+
+    def stress_norm(self, cells: Any, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
+        in_springs = self._springs[cells] @ np.square(nodal @ self._jumps).sum(axis=1)
+        return super().stress_norm(cells, nodal, force) - float(in_springs)
+
+    def stress(self, state: State, displacement: Any) -> Any:
+        values = apply(self._stress_of_nodal, state.nodal) + apply(self._stress_of_force, state.force)
+        return as_function(self._stress_space, values, "stress")

@@ -1,0 +1,182 @@
+"""The one algebraic form that all discretizations take.
+
+Each cell has a symmetric stiffness matrix K on the displacements x at its nodes. Its body force f, tested with
+the displacement space, loads the nodes by Lᵀf, and its displacement is u = Lx + Gf. A displacement method has
+L = I and G = 0. A stress method gets there by hybridization, with its nodes on the facets.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from firecontact._discrete.firedrake_internals import cell_tensors, owned_cell_nodes, reference_mass, reference_nodes
+from firecontact._discrete.nodes import Nodes
+from firecontact._problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Load:
+    """A load, one row a cell: body `force` on displacement unknowns, `traction` and `prescribed` values on nodes."""
+
+    force: np.ndarray
+    traction: np.ndarray
+    prescribed: np.ndarray
+
+    def __getitem__(self, cells: Any) -> "Load":
+        return Load(self.force[cells], self.traction[cells], self.prescribed[cells])
+
+
+@dataclass(frozen=True)
+class State:
+    """A solution, one row a cell: `nodal` displacements, the body `force` that it balances, and its `displacement`."""
+
+    nodal: np.ndarray
+    force: np.ndarray
+    displacement: np.ndarray
+
+
+@dataclass(frozen=True)
+class VolumeTerm:
+    """The part w b bᵀ of each cell's stiffness that grows without bound as ν → ½. bᵀx is the change of volume.
+
+    `compliance` is the change of volume that a unit pressure causes in the rest of the stiffness.
+    """
+
+    flux: np.ndarray
+    weight: np.ndarray
+    compliance: np.ndarray
+
+
+def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Multiply each matrix by its vector."""
+    return np.einsum("cij,cj->ci", matrices, vectors)
+
+
+class Model(ABC):
+    """A fine discretization. Plugins build one as a DisplacementModel or a MixedModel."""
+
+    stiffness: np.ndarray
+    dofs: int
+    lift: np.ndarray | None = None
+    bubble: np.ndarray | None = None
+
+    def __init__(self, problem: Problem, space: Any, displacement_space: Any) -> None:
+        self.problem = problem
+        self.space = space
+        self.displacement_space = displacement_space
+        self.comm = problem.mesh.comm
+        self.dimension = problem.dimension
+        self.size = float(np.ptp(problem.bounding_box, axis=0).max())
+        self.nodes = Nodes(space)
+        self.reference_nodes = reference_nodes(space)
+        self.reference_mass = reference_mass(displacement_space)
+        self.vertices = Nodes(problem.mesh.coordinates.function_space())
+        self.coordinates = problem.mesh.coordinates.dat.data_ro_with_halos.copy()
+        self._measure_cells()
+        self.shear = self._sample(problem.material.shear)
+        self.lame = self._sample(problem.material.lame)
+
+    def _sample(self, expression: Any) -> np.ndarray:
+        space = fd.FunctionSpace(self.problem.mesh, "DG", 0)
+        return fd.Function(space).interpolate(expression).dat.data_ro[owned_cell_nodes(space)[:, 0]]
+
+    def corners(self, cells: Any = slice(None)) -> np.ndarray:
+        """Return the vertex coordinates of the given cells."""
+        return np.take(self.coordinates, self.vertices.of_cells[cells], axis=0)
+
+    def _measure_cells(self) -> None:
+        corners = self.corners()
+        edges = corners[:, 1:] - corners[:, :1]
+        self.centroids = np.einsum("cvi->ci", corners) / (self.dimension + 1)
+        self.squared_edges = np.einsum("cei,cei->ce", edges, edges)
+        if self.dimension == 2:
+            self.volumes = abs(edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
+        else:
+            self.volumes = abs(np.einsum("ci,ci->c", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2])) / 6
+
+    @cached_property
+    def bodies(self) -> tuple[int, np.ndarray]:
+        """The number of connected bodies, and the body of each cell."""
+        return self.nodes.bodies()
+
+    def robin_coefficient(self, transmission: float) -> float:
+        """Return the stiffness per area of the interface that the paper's coefficient stands for."""
+        return transmission
+
+    def volume_term(self) -> VolumeTerm | None:
+        """Return the term that iterative solvers should split off as a pressure field, if any."""
+        return None
+
+    def nodal_forces(self, cells: Any, load: Load) -> np.ndarray:
+        """Return t + Lᵀf for the load of the given cells."""
+        lifted = load.force if self.lift is None else np.einsum("cij,ci->cj", self.lift[cells], load.force)
+        return load.traction + lifted
+
+    def state(self, cells: Any, nodal: np.ndarray, force: np.ndarray) -> State:
+        """Complete the nodal displacements of the given cells to a solution."""
+        if self.lift is None or self.bubble is None:
+            return State(nodal, force, nodal)
+        return State(nodal, force, apply(self.lift[cells], nodal) + apply(self.bubble[cells], force))
+
+    def stress_norm(self, cells: Any, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
+        """Return ∫σ:Aσ over the given cells of this rank."""
+        # Without the translation, a large rigid motion costs fewer digits.
+        relative = nodal - np.tile(nodal[:, : self.dimension], len(self.reference_nodes))
+        total = _quadratic(self.stiffness, cells, relative)
+        if force is not None and self.bubble is not None:
+            total += _quadratic(self.bubble, cells, force)
+        return total
+
+    def displacement_norm(self, cells: Any, displacement: np.ndarray) -> float:
+        """Return ∫u·u over the given cells of this rank."""
+        mass = np.kron(self.reference_mass, np.eye(self.dimension))
+        return float(np.einsum("ci,ci->c", displacement @ mass, displacement) @ self.volumes[cells])
+
+    def displacement(self, state: State) -> Any:
+        """Return the displacement of a solution on all cells, as a Function."""
+        return as_function(self.displacement_space, state.displacement, "displacement")
+
+    @abstractmethod
+    def stress(self, state: State, displacement: Any) -> Any:
+        """Return the stress of a solution on all cells, as a Function."""
+
+
+def _quadratic(matrices: np.ndarray, cells: Any, vectors: np.ndarray) -> float:
+    if len(vectors) < len(matrices) / 2:
+        return float(np.vdot(vectors, apply(matrices[cells], vectors)))
+    # Padding the vectors is cheaper than copying most of the matrices.
+    padded = np.zeros(matrices.shape[:2])
+    padded[cells] = vectors
+    return float(np.vdot(padded, apply(matrices, padded)))
+
+
+def as_function(space: Any, cell_values: np.ndarray, name: str) -> Any:
+    """Return the Function that has the given values on the owned cells."""
+    function = fd.Function(space, name=name)
+    nodes = owned_cell_nodes(space)
+    values = function.dat.data_wo
+    local = np.zeros((max(nodes.max(initial=-1) + 1, len(values)), space.block_size))
+    local[nodes] = cell_values.reshape(*nodes.shape, space.block_size)
+    values[:] = local[: len(values)].reshape(values.shape)
+    return function
+
+
+class DisplacementModel(Model):
+    """A displacement method, from its stiffness form a(u, v) on a vector space of point values.
+
+    The stress is Hooke's law of the displacement, interpolated into discontinuous polynomials of one degree less.
+    """
+
+    def __init__(self, problem: Problem, stiffness: Any) -> None:
+        space = stiffness.arguments()[0].function_space()
+        super().__init__(problem, space, space)
+        self.stiffness = cell_tensors(stiffness)
+        self.dofs = space.dim()
+
+    def stress(self, state: State, displacement: Any) -> Any:
+        space = fd.TensorFunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1)
+        return fd.Function(space, name="stress").interpolate(self.problem.material.stress(fd.sym(fd.grad(displacement))))

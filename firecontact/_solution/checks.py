@@ -1,0 +1,45 @@
+"""Checks on a finished solution."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from firecontact._discrete.model import Model, State
+from firecontact._progress import Progress
+from firecontact._solution.solution import Solution
+
+# Beyond this strain or rotation, the terms that linear elasticity drops are no longer small.
+_LARGE_GRADIENT = 0.2
+
+
+def warn_if_large(model: Model, state: State, progress: Progress) -> None:
+    """Warn if more than a hundredth of the body strains or turns too much. Singular corners alone do not count."""
+    d, nodes = model.dimension, model.reference_nodes
+    # Fit a linear field to each cell's nodes, and compare its change along the first edges with their length.
+    fit = np.linalg.pinv(nodes)
+    change = (state.nodal @ np.kron(fit[1:] - fit[0], np.eye(d)).T).reshape(-1, d, d)
+    gradient = (np.einsum("cei,cei->ce", change, change) / model.squared_edges).max(axis=1, initial=0)
+    large, total = (model.comm.allreduce(float(model.volumes @ part)) for part in (gradient > _LARGE_GRADIENT**2, gradient >= 0))
+    if large > 0.01 * total:
+        progress.warn(
+            f"the displacements are too large for linear elasticity: strain or rotation exceeds {_LARGE_GRADIENT} "
+            f"in {large / total:.0%} of the body. Check the units of loads and moduli."
+        )
+
+
+def distance(solution: Solution, reference: Solution) -> dict[str, float]:
+    """Return the relative distance in stress (energy norm) and displacement (L²)."""
+    material = solution.problem.material
+    degree = 2 * max(np.max(field.ufl_element().degree()) for field in (solution.stress, solution.displacement))
+    dx = fd.dx(degree=int(degree))
+
+    def relative(ours: Any, theirs: Any, weigh: Any) -> float:
+        difference = fd.Function(theirs.function_space()).assign(ours - theirs)
+        error, size = (abs(fd.assemble(fd.inner(weigh(field), field) * dx)) for field in (difference, theirs))
+        return float(np.sqrt(error / size)) if size else float(error > 0)
+
+    return {
+        "stress": relative(solution.stress, reference.stress, material.compliance),
+        "displacement": relative(solution.displacement, reference.displacement, lambda u: u),
+    }

@@ -1,0 +1,62 @@
+"""Newton on the whole body."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from firecontact._controller.iteration import Outcome
+from firecontact._controller.step import Step
+from firecontact._discrete.contact_law import ContactPoints
+from firecontact._discrete.frames import Frames
+from firecontact._discrete.model import Load, Model
+from firecontact._settings import Settings
+from firecontact._split.subdomain import Subdomain
+from firecontact._strategies.strategy import Result, is_iterative
+from firecontact._subproblems.contact_system import ContactSystem, Obstruction
+from firecontact._subproblems.linear import sparse_solver
+from firecontact._subproblems.newton import Newton
+from firecontact._subproblems.options import PetscOptions
+
+
+class Monolithic:
+    """Refactors the whole matrix at each change of the active set."""
+
+    reduced_dofs = None
+    offline_seconds = None
+
+    def __init__(self, model: Model, frames: Frames, points: ContactPoints, settings: Settings, options: PetscOptions):
+        self._settings, self._options = settings, options
+        self.in_strip = np.zeros(len(model.stiffness), dtype=bool)
+        self._whole = Subdomain(model, np.arange(len(model.stiffness)), frames)
+        iterative = is_iterative(model, settings)
+        matrix, solver = sparse_solver(self._whole, lambda matrix: matrix, iterative, "monolithic_", options)
+        self._system = ContactSystem(matrix, solver, self._whole.select(points.node, points.axis), grounded=False)
+        self.choices: dict[str, Any] = {"strategy": "monolithic", "linear_solver": "iterative" if iterative else "direct"}
+
+    def solve(
+        self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]
+    ) -> Result:
+        system, settings, whole = self._system, self._settings, self._whole
+        system.obstruct(obstruction)
+        system.b = whole.right_side(load)
+        system.x = system.b.duplicate() if guess is None else whole.unknowns(guess)
+        steps, krylov = 0, system.solver.iterations
+
+        def report(change: float, active: np.ndarray) -> bool:
+            nonlocal steps, krylov
+            steps, before, krylov = steps + 1, krylov, system.solver.iterations
+            return observer(Step(steps, change, int(active.sum()), 1, krylov - before))
+
+        # The penalty finds the active set from afar, which projected steps may never do.
+        for exact in dict.fromkeys([False, settings.enforcement == "exact"]):
+            newton = Newton(system, exact, settings.tolerance, report)
+            newton.run("monolithic_", self._options, settings.max_iterations - steps)
+            if not newton.converged:
+                break
+        causes = {"DIVERGED_MAX_IT": "reached the limit on iterations", "DIVERGED_USER": "stopped by the callback"}
+        cause = "converged" if newton.converged else causes.get(newton.reason, "failed")
+        message = f"{cause} after {steps} Newton step{'s' * (steps != 1)} (PETSc reports {newton.reason})"
+        state = whole.state(system.x, load)
+        energy = whole.comm.allreduce(whole.model.stress_norm(whole.cells, state.nodal, state.force)) / 2
+        return Result(Outcome(newton.converged, message), state, energy, system.contact.read(system.x), newton.forces)

@@ -1,0 +1,71 @@
+"""A linear system with contact conditions on some of its unknowns, and one Newton step for it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firecontact._discrete.contact_law import ContactPoints, best_step
+from firecontact._discrete.rigid import FreeMotions
+from firecontact._split.subdomain import Selection
+from firecontact._subproblems.linear import LinearSolver
+
+# While contact does not hold the body, springs of this share of the body's stiffness keep the matrix regular.
+# They act on the step alone, so they do not change the solution.
+_TETHER = 1e-6
+
+
+@dataclass(frozen=True)
+class Obstruction:
+    """The contact conditions of one solve, and the rigid motions that only they can stop."""
+
+    points: ContactPoints
+    motions: FreeMotions
+
+
+class ContactSystem:
+    """Ax + contact forces = b. `contact` selects the normal displacements, in the order of the contact points.
+
+    A system is `grounded` if A is regular even where the body has free motions.
+    """
+
+    def __init__(self, matrix: Any, solver: LinearSolver, contact: Selection, grounded: bool) -> None:
+        self.matrix, self.solver, self.contact, self._grounded = matrix, solver, contact, grounded
+        self.x, self.b = matrix.createVecs()
+
+    def obstruct(self, obstruction: Obstruction) -> None:
+        self.points, self._motions = obstruction.points, obstruction.motions
+
+    def holds(self, active: np.ndarray) -> bool:
+        return self._grounded or self._motions.holds(active)
+
+    def imbalance(self, x: Any) -> Any:
+        """Ax − b"""
+        result = self.matrix * x
+        result.axpy(-1, self.b)
+        return result
+
+    def energy(self, x: Any) -> float:
+        """Return the size of a solution that steps are compared with: xᵀAx, with the energy of the penalty."""
+        forces = self.points.penalty_force(self.contact.read(x))
+        return abs(x.dot(self.matrix * x)) + float(forces @ (forces / self.points.stiffness))
+
+    def step(self, residual: Any, active: np.ndarray, exact: bool, tolerance: float) -> Any:
+        """Solve with the tangent of an active set: penalty springs there, or fixed unknowns if contact is exact."""
+        at_points = np.where(active, np.inf if exact else self.points.stiffness, 0)
+        if not self.holds(active):
+            at_points = at_points + _TETHER * self.points.support
+        springs = np.zeros(residual.local_size)
+        springs[self.contact.rows] = at_points[self.contact.mine]
+        return self.solver.solve(springs, residual, tolerance)
+
+    def step_length(self, x: Any, step: Any) -> float:
+        """Return the t at which x − t·step has the least penalized energy."""
+        overlap = self.contact.read(x) - self.points.gap
+        slope, curvature = -step.dot(self.imbalance(x)), step.dot(self.matrix * step)
+        return best_step(slope, curvature, self.points.stiffness, overlap, -self.contact.read(step))
+
+
+def krylov_tolerance(settled: bool, change: float, tolerance: float) -> float:
+    """Return how well to solve for the next step: roughly while the active set moves, then just well enough."""
+    return float(np.clip(tolerance / max(change, tolerance), 1e-5, 1e-2)) if settled else 1e-2

@@ -1,0 +1,175 @@
+"""PETSc solvers for a stiffness matrix with springs on some of its unknowns."""
+
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from firecontact._errors import SolverError
+from firecontact._split.subdomain import Subdomain
+from firecontact._subproblems.options import PetscOptions
+
+MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+_LAPACK = {"ksp_type": "preonly", "pc_type": "cholesky"}
+_GAMG = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.01,
+    "pc_gamg_reuse_interpolation": True,
+    "pc_gamg_coarse_eq_limit": 500,
+}
+_CG = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_max_it": 2000, **_GAMG}
+_FIELDSPLIT = {
+    "ksp_type": "minres",
+    "ksp_max_it": 2000,
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "additive",
+    "fieldsplit_displacement_ksp_type": "preonly",
+    **{f"fieldsplit_displacement_{key}": value for key, value in _GAMG.items()},
+    "fieldsplit_pressure_ksp_type": "preonly",
+    "fieldsplit_pressure_pc_type": "jacobi",
+}
+
+
+def reason_name(reasons: Any, reason: int) -> str:
+    """Return the name of a value in one of petsc4py's enumerations."""
+    return next((name for name, value in vars(reasons).items() if name.isupper() and value == reason), str(reason))
+
+
+def check_solved(ksp: Any, prefix: str) -> None:
+    """Raise SolverError, with PETSc's reason, if the last solve failed."""
+    if ksp.getConvergedReason() < 0:
+        reason = reason_name(PETSc.KSP.ConvergedReason, ksp.getConvergedReason())
+        if ksp.pc.getFailedReason():
+            reason += f" ({reason_name(PETSc.PC.FailedReason, ksp.pc.getFailedReason())})"
+        raise SolverError(f"the {prefix[:-1]} solve failed: PETSc reports {reason} after {ksp.its} Krylov iterations")
+
+
+class LinearSolver:
+    """Solves (K + diag k) x = b, where a spring k may be infinite.
+
+    It solves for x/s with s² = Kᵢᵢ/(Kᵢᵢ + kᵢ). That system keeps the pattern and the diagonal of K however stiff
+    the springs are, so one symbolic factorization, or one multigrid interpolation, serves every active set.
+    """
+
+    def __init__(self, matrix: Any, prefix: str, options: PetscOptions, defaults: dict[str, Any]) -> None:
+        self.prefix, self.options, self._defaults = prefix, options, defaults
+        self.iterations = 0
+        self._matrix, self._scaled = matrix, matrix.duplicate(copy=True)
+        self._scaled.setOption(PETSc.Mat.Option.SPD, True)
+        self._diagonal = matrix.getDiagonal()
+        self._scale = self._diagonal.duplicate()
+        self._scale.set(1)
+        self._springs = np.zeros(self._scale.local_size)
+        self._fixed_tolerance = options.sets(prefix, "ksp_rtol")
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(prefix)
+        self._connect()
+        with options.inserted(prefix, defaults):
+            self._ksp.setFromOptions()
+        self.is_direct = self._ksp.getType() == "preonly"
+
+    def _connect(self) -> None:
+        self._ksp.setOperators(self._scaled)
+
+    def _rescale(self) -> None:
+        self._matrix.copy(self._scaled, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._scaled.diagonalScale(self._scale, self._scale)
+        self._scaled.setDiagonal(self._diagonal)
+        self._scaled.setOption(PETSc.Mat.Option.SPD, True)
+
+    def _apply(self, b: Any, x: Any) -> None:
+        self._ksp.solve(b, x)
+
+    def solve(self, springs: np.ndarray, b: Any, tolerance: float) -> Any:
+        """Return the solution for the springs on this rank's unknowns. A direct solver ignores the tolerance."""
+        if self._matrix.comm.tompi4py().allreduce(not np.array_equal(springs, self._springs)):
+            self._springs = springs
+            self._scale.array[:] = np.sqrt(1 / (1 + springs / self._diagonal.array_r))
+            self._rescale()
+        if not self._fixed_tolerance:
+            self._ksp.setTolerances(rtol=tolerance)
+        x = b.duplicate()
+        with self.options.inserted(self.prefix, self._defaults):
+            self._apply(b * self._scale, x)
+        check_solved(self._ksp, self.prefix)
+        self.iterations += 0 if self.is_direct else self._ksp.its
+        x.pointwiseMult(x, self._scale)
+        return x
+
+
+class PressureSplitSolver(LinearSolver):
+    """For K = K₀ + BᵀWB, solves the Stokes-like system [K₀ Bᵀ; B −W⁻¹] through PETSc's fieldsplit.
+
+    K₀ is a compressible stiffness that multigrid handles, and the pressure has a diagonal preconditioner.
+    Neither gets worse as ν → ½.
+    """
+
+    def __init__(self, rest: Any, flux: Any, inverse_weight: np.ndarray, compliance: np.ndarray, *setup: Any) -> None:
+        self._flux, self._scaled_flux = flux, flux.duplicate(copy=True)
+        self._blocks = [self._diagonal_matrix(values) for values in (-inverse_weight, inverse_weight + compliance)]
+        super().__init__(rest, *setup)
+
+    def _diagonal_matrix(self, values: np.ndarray) -> Any:
+        matrix = PETSc.Mat().createAIJ(((len(values), None),) * 2, nnz=1, comm=self._flux.comm)
+        matrix.setDiagonal(PETSc.Vec().createWithArray(values, comm=matrix.comm))
+        return matrix
+
+    def _connect(self) -> None:
+        flux, comm = self._scaled_flux, self._flux.comm
+        system = [[self._scaled, PETSc.Mat().createTranspose(flux)], [flux, self._blocks[0]]]
+        preconditioner = [[self._scaled, None], [flux, self._blocks[1]]]
+        self._nests = [PETSc.Mat().createNest(blocks, comm=comm) for blocks in (system, preconditioner)]
+        self._ksp.setOperators(*self._nests)
+        self._ksp.pc.setType("fieldsplit")
+        self._ksp.pc.setFieldSplitIS(*zip(("displacement", "pressure"), self._nests[1].getNestISs()[0], strict=True))
+
+    def _rescale(self) -> None:
+        super()._rescale()
+        self._flux.copy(self._scaled_flux, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._scaled_flux.diagonalScale(None, self._scale)
+        for nest in self._nests:
+            nest.assemble()
+
+    def _apply(self, b: Any, x: Any) -> None:
+        both = PETSc.Vec().createWithArray(np.append(b.array_r, np.zeros(self._flux.local_size[0])), comm=b.comm)
+        solution = both.duplicate()
+        self._ksp.solve(both, solution)
+        x.array[:] = solution.array_r[: x.local_size]
+
+
+def dense_solver(matrix: np.ndarray, prefix: str, options: PetscOptions) -> tuple[Any, LinearSolver]:
+    """Return a small dense matrix as a PETSc matrix on this rank, with its solver."""
+    dense = PETSc.Mat().createDense(matrix.shape, array=np.asfortranarray(matrix), comm=PETSc.COMM_SELF)
+    dense.assemble()
+    # The options of a sparse factorization do not fit this matrix, so it has a prefix of its own.
+    return dense, LinearSolver(dense, f"{prefix}dense_", PetscOptions({}), _LAPACK)
+
+
+def sparse_solver(
+    subdomain: Subdomain, robin: Any, iterative: bool, prefix: str, options: PetscOptions
+) -> tuple[Any, LinearSolver]:
+    """Return a subdomain's stiffness matrix with its solver. `robin` adds the interface term to a matrix."""
+    matrix = robin(subdomain.matrix())
+    if not iterative:
+        return matrix, LinearSolver(matrix, prefix, options, MUMPS)
+    term = subdomain.model.volume_term()
+    if term is None:
+        solver = LinearSolver(matrix, prefix, options, _CG)
+    else:
+        rest, flux, cells = robin(subdomain.matrix(without=term)), subdomain.cell_rows(term.flux), subdomain.cells
+        solver = PressureSplitSolver(
+            rest, flux, 1 / term.weight[cells], term.compliance[cells], prefix, options, _FIELDSPLIT
+        )
+    solver._scaled.setNearNullSpace(_orthonormal(subdomain.rigid_motions()))
+    return matrix, solver
+
+
+def _orthonormal(vectors: list[Any]) -> Any:
+    kept: list[Any] = []
+    for vector in vectors:
+        length = vector.norm()
+        for earlier in kept:
+            vector.axpy(-vector.dot(earlier), earlier)
+        if vector.normalize() > 1e-8 * length:
+            kept.append(vector)
+    return PETSc.NullSpace().create(vectors=kept, comm=vectors[0].comm)

@@ -1,0 +1,129 @@
+"""Solves a contact system in PETSc's SNES: semismooth Newton for the penalty, `vinewtonrsls` for exact contact."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from firecontact._subproblems.contact_system import ContactSystem, krylov_tolerance
+from firecontact._subproblems.linear import reason_name
+from firecontact._subproblems.options import PetscOptions
+
+_Reason = PETSc.SNES.ConvergedReason
+
+# Told of each step's relative size and active set. Returns True to stop.
+Observer = Callable[[float, np.ndarray], bool]
+
+
+class Newton:
+    """One SNES solve. It updates `system.x`, and leaves `active`, `forces`, `steps`, `converged` and `reason`.
+
+    A stiff penalty puts a floor under the residual, so convergence is judged by the energy of the step.
+    Full steps settle the active set fastest. Once a set comes back, or the body is loose, a line search on the
+    energy takes over, which converges from anywhere.
+
+    SNES sees the identity as the Jacobian, and this object as a preconditioner that inverts the true one.
+    `vinewtonrsls` would otherwise cut out a new matrix at each step, without blocks, modes or symbolic factors.
+    """
+
+    def __init__(self, system: ContactSystem, exact: bool, tolerance: float, observer: Observer | None = None) -> None:
+        self._system, self._exact, self._tolerance, self._observer = system, exact, tolerance, observer
+        self._seen: list[bytes] = []
+        self._searching, self._settled, self._change = False, 0, 1.0
+        self._error: BaseException | None = None
+
+    def run(self, prefix: str, options: PetscOptions, max_steps: int) -> "Newton":
+        system = self._system
+        self._snes = snes = PETSc.SNES().create(system.matrix.comm)
+        snes.setOptionsPrefix(prefix)
+        snes.setFunction(self._residual, system.b.duplicate())
+        identity = PETSc.Mat().createAIJ(system.matrix.sizes, nnz=1, comm=snes.comm)
+        identity.assemble()
+        snes.setJacobian(lambda *_: None, identity)
+        snes.ksp.setOptionsPrefix("firecontact_shell_")
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(self)
+        defaults = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": max_steps}
+        if self._exact:
+            lower, upper = system.x.duplicate(), system.x.duplicate()
+            lower.set(PETSc.NINFINITY)
+            upper.set(PETSc.INFINITY)
+            upper.array[system.contact.rows] = system.points.gap[system.contact.mine]
+            snes.setVariableBounds(lower, upper)
+            # PETSc's default for "on the bound" is an absolute length.
+            defaults |= {"snes_type": "vinewtonrsls", "snes_vi_zero_tolerance": 0}
+        with options.inserted(prefix, defaults):
+            snes.setFromOptions()
+            snes.setConvergenceTest(self._test)
+            snes.solve(None, system.x)
+        self.steps, reason = snes.getIterationNumber(), snes.getConvergedReason()
+        self.converged, self.reason = reason > 0, reason_name(_Reason, reason)
+        for used in (snes, identity):
+            used.destroy()
+        if self._error is not None:
+            raise self._error
+        return self
+
+    def _residual(self, snes: Any, x: Any, residual: Any) -> None:
+        system = self._system
+        system.imbalance(x).copy(residual)
+        normal = system.contact.read(x)
+        self.active = system.points.touching(normal)
+        if self._exact:
+            pressing = -system.contact.read(residual)
+            self.active &= pressing > 0
+            self.forces = pressing * self.active
+        else:
+            self.forces = system.points.penalty_force(normal)
+            system.contact.add(residual, self.forces)
+        self._x, self._residuals = x, residual
+
+    def apply(self, pc: Any, b: Any, y: Any) -> None:
+        """Compute the Newton step. An error is kept for later, since it must not unwind through PETSc."""
+        try:
+            self._step(b, y)
+        except BaseException as error:
+            self._error = error
+            y.set(0)
+
+    def _step(self, b: Any, y: Any) -> None:
+        system, residual = self._system, self._residuals.copy()
+        free: Any = slice(None)
+        if self._exact:
+            free = self._snes.getVIInactiveSet().indices - residual.getOwnershipRange()[0]
+            bound = residual.duplicate()
+            bound.set(1)
+            bound.array[free] = 0
+            self.active = system.contact.read(bound) > 0
+        key = self.active.tobytes()
+        self._searching |= key in self._seen[:-1] and key != self._seen[-1]
+        self._seen.append(key)
+        accuracy = krylov_tolerance(self._settled > 0, self._change, self._tolerance)
+        step = system.step(residual, self.active, self._exact, accuracy)
+        self._decrement = abs(step.dot(residual))
+        self._full = self._exact or (system.holds(self.active) and not self._searching)
+        if not self._full and self._decrement:
+            length = system.step_length(self._x, step)
+            self._full = abs(length - 1) < 1e-6
+            step.scale(length)
+        y.array[:] = step.array_r[free]
+
+    def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+        if self._error is not None:
+            return _Reason.DIVERGED_LINEAR_SOLVE
+        if not iteration:
+            return _Reason.ITERATING
+        self._settled = self._settled + 1 if self._full and self.active.tobytes() == self._seen[-1] else 0
+        size = max(self._system.energy(self._x), self._decrement)
+        self._change = float(np.sqrt(self._decrement / size)) if size else 0.0
+        try:
+            stopped = self._observer is not None and self._observer(self._change, self.active)
+        except BaseException as error:
+            self._error = error
+            return _Reason.DIVERGED_USER
+        # After two direct solves with one active set, only rounding is left.
+        if self._change <= self._tolerance or (self._settled >= 2 + self._exact and self._system.solver.is_direct):
+            return _Reason.CONVERGED_SNORM_RELATIVE
+        return _Reason.DIVERGED_USER if stopped else _Reason.ITERATING

@@ -1,0 +1,1 @@
+"""The built-in discretizations. They use the public names of firecontact alone."""
