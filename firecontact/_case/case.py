@@ -80,7 +80,7 @@ def _check(path: Path, document: dict[str, Any]) -> Case:
         raise case.error("title", f"must be text in quotes, not {show(title)}")
 
     domain = read_domain(case, path.parent)
-    solver = _solver(document.get("solver", {}), path.parent)
+    solver = _solver_table(document.get("solver", {}), path.parent)
     _, discretization = configure(solver, domain.shape.dimension)
     memory = _limits.solve_memory(domain.shape.cell_count, domain.shape.dimension, discretization.settings)
     with blame(domain.size_key):
@@ -92,7 +92,7 @@ def _check(path: Path, document: dict[str, Any]) -> Case:
     return Case(path, str(title), solver, filling, sides, memory)
 
 
-def _solver(table: Any, folder: Path) -> dict[str, Any]:
+def _solver_table(table: Any, folder: Path) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"solver: must be one table, [solver], not {show(table)}")
     if "basis" in table:

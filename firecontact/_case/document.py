@@ -14,7 +14,7 @@ LISTS = ("material", "body_force", "support", "traction", "contact")
 
 _SYNTAX_HINTS = (
     ("[“”‘’„]", "Use straight quotes."),
-    ("[\u00a0\u202f\u200b]", "The line holds a no-break or invisible space. Type it again."),
+    ("[\u200b\ufeff]", "The line holds an invisible character. Type it again."),
     ("[−–]", "Write a minus as '-'."),
     (r"\\", "Write paths with '/'."),
     (r"=\s*-?\d+,\d", "Write decimals with a point."),
@@ -30,14 +30,16 @@ def read_document(path: Path) -> dict[str, Any]:
     """Return the tables of a case file, with their keys in lower case."""
     text = decode(read_bytes(path, _limits.CASE_FILE_BYTES))
     try:
-        document = _fold_keys(tomllib.loads(text), "")
+        with suppress(tomllib.TOMLDecodeError):
+            return _fold_keys(tomllib.loads(text), "")
+        # Text that is pasted from a web page or a PDF may have no-break spaces.
+        return _fold_keys(tomllib.loads(re.sub("[\u00a0\u202f]", " ", text)), "")
     except InputError:
         raise
     except RecursionError:
         raise InputError("not valid TOML: the brackets are nested too deeply") from None
     except ValueError as error:
         raise InputError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
-    return document
 
 
 def _show_line(text: str, message: str) -> str:

@@ -52,7 +52,7 @@ class Filling:
         owners = np.full(len(centroids), -1)
         for index, entry in enumerate(self.materials):
             owners[self._select(entry, cells, gather)] = index
-        counts = sum(gather(np.bincount(owners + 1, minlength=len(self.materials) + 1)))
+        counts = np.sum(gather(np.bincount(owners + 1, minlength=len(self.materials) + 1)), axis=0)
         if counts[0]:
             raise self._bare_error(counts, centroids[owners < 0], gather)
         forces = np.zeros(centroids.shape)
@@ -80,7 +80,7 @@ class Filling:
                 f"mesh.phases: no entry names the phases {phases.describe(unnamed)}, so they are treated alike. "
                 "If they come from smoothed edges, threshold the picture."
             )
-        misplaced, volumes = sum(gather(phases.misplaced(corners, self.domain.shape.bounds)))
+        misplaced, volumes = np.sum(gather(phases.misplaced(corners, self.domain.shape.bounds)), axis=0)
         shares = np.isin(phases.present, named) * misplaced / np.maximum(volumes, 1e-300)
         rest = ~np.isin(phases.present, named)
         share = max(shares.max(), misplaced[rest].sum() / max(volumes[rest].sum(), 1e-300))

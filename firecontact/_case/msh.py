@@ -54,7 +54,8 @@ def read_msh(path: Path) -> MshFile:
     if path.suffix.lower() == ".geo":
         raise InputError(f"this is a geometry script, not a mesh. Mesh it first: gmsh -3 '{path.name}'")
     data = read_bytes(path, _limits.MESH_FILE_BYTES)
-    if not data.startswith(b"$") and b"$MeshFormat" in data[:100].replace(b"\0", b""):
+    # An editor may have added a byte-order mark, or changed the encoding or the line ends.
+    if not _SECTION.match(data) and b"$MeshFormat" in data[:100].replace(b"\0", b""):
         data = decode(data).encode()
     if b"$MeshFormat" not in data[:100_000]:
         raise InputError(f"this is not a Gmsh mesh of version 2.2 or 4.1. {_EXPORT}")

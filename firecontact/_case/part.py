@@ -159,7 +159,7 @@ def _coordinates(file: MshFile, tags: np.ndarray, dimension: int) -> np.ndarray:
         raise InputError(f"the file is damaged: an element uses the node {missing[0]}, which is not in $Nodes")
     order = np.argsort(file.tags)
     points = file.points[order[np.searchsorted(file.tags[order], tags)]]
-    if not np.isfinite(points).all():
+    if not (np.abs(points) < 1e100).all():
         raise InputError("the file is damaged: a node has a coordinate that is not finite")
     extent = np.ptp(points, axis=0)
     if dimension == 2 and extent[2] > 1e-9 * extent.max():

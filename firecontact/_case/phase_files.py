@@ -31,9 +31,12 @@ def read_phases(path: Path, dimension: int) -> PhaseMap:
         raise InputError("text and pictures are 2D, but the mesh is 3D. Use a .npy array indexed [x, y, z].")
     if _PICTURE.match(start):
         return read_image(path)
-    if b"\0" in start and path.suffix.lower() not in (".csv", ".tsv", ".txt", ".dat"):
-        raise InputError("the format is unknown. Use CSV, PNG, TIFF, BMP, GIF, PGM or .npy.")
-    return PhaseMap(read_grid(decode(read_bytes(path, _limits.TEXT_MAP_BYTES)))[::-1].T)
+    data = read_bytes(path, _limits.TEXT_MAP_BYTES)
+    try:
+        text = decode(data)
+    except InputError as error:
+        raise InputError(f"{error}. A phase map is CSV, PNG, TIFF, BMP, GIF, PGM or .npy.") from None
+    return PhaseMap(read_grid(text)[::-1].T)
 
 
 def _read_array(path: Path, dimension: int) -> PhaseMap:

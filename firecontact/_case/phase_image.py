@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from firecontact import _limits
+from firecontact._case.files import read_bytes
 from firecontact._case.phases import PhaseMap, distinct, whole_numbers
 from firecontact._errors import InputError
 
 # Pillow reads more formats, but they are lossy or are drawn by other programs.
 _FORMATS = ("PNG", "TIFF", "BMP", "GIF", "PPM")
+_BITS = {"1": 1, "L": 8}
 _GREY = 0x010101
 _MOST_COLOURS = 2**16
 
@@ -55,6 +57,8 @@ def _open(path: Path) -> Any:
                 raise InputError("the file holds several pictures. Keep one, or for 3D use a .npy array.")
             if "jpeg" in str(image.info.get("compression")):
                 raise InputError("JPEG compression blurs phases into each other. Save the original picture as PNG.")
+            if image.format == "BMP" and image.mode in _BITS and _bmp_bits(path) != _BITS[image.mode]:
+                raise InputError("a BMP whose grey palette is this short cannot be read reliably. Save it as PNG.")
             return ImageOps.exif_transpose(image)
     except InputError:
         raise
@@ -65,6 +69,11 @@ def _open(path: Path) -> Any:
         ) from None
     except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
         raise InputError(f"the picture is cut short or damaged ({error})") from None
+
+
+def _bmp_bits(path: Path) -> int:
+    """Return the bits of a pixel. Where a palette is grey, Pillow infers them from its length, and may be wrong."""
+    return read_bytes(path, _limits.BINARY_MAP_BYTES, count=29)[-1]
 
 
 def _naming(values: list[int], names: Iterable[int | str]) -> dict[int | str, tuple[int, ...]]:
