@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from firecontact._discrete.model import Load as Load
     from firecontact._discrete.model import Model as Model
     from firecontact._discrete.model import State as State
+    from firecontact._discrete.rigid import rigid_modes as rigid_modes
     from firecontact._discretization import Discretization as Discretization
     from firecontact._options import Option as Option
     from firecontact._parallel import together as together
@@ -23,6 +24,7 @@ __all__, __getattr__ = lazy_exports(
         "_discrete.firedrake_internals": ["broken_space"],
         "_discrete.hybridized": ["MixedModel"],
         "_discrete.model": ["DisplacementModel", "Load", "Model", "State"],
+        "_discrete.rigid": ["rigid_modes"],
         "_discretization": ["Discretization"],
         "_options": ["Option"],
         "_parallel": ["together"],

@@ -56,7 +56,7 @@ def _arguments(form: Any, info: Any, node_map: str, facet_number: Any) -> list[A
             arguments.append(facet_number(op2.READ))
             continue
         source = next(sources[type(argument)])
-        if isinstance(source.dat, op2.Global):
+        if isinstance(source, fd.Constant) or isinstance(source.dat, op2.Global):
             arguments.append(source.dat(op2.READ))
         else:
             arguments.append(source.dat(op2.READ, getattr(source.function_space(), node_map)()))

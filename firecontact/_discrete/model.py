@@ -88,6 +88,11 @@ class Model(ABC):
         """Return the vertex coordinates of the given cells."""
         return np.take(self.coordinates, self.vertices.of_cells[cells], axis=0)
 
+    @property
+    def cell_vertices(self) -> np.ndarray:
+        """The global numbers of each cell's vertices."""
+        return self.vertices.ids[self.vertices.of_cells]
+
     def _measure_cells(self) -> None:
         corners = self.corners()
         edges = corners[:, 1:] - corners[:, :1]

@@ -1,0 +1,1 @@
+"""CEM-GMsFEM in the bulk, shared by the primal and the mixed form."""
