@@ -50,6 +50,13 @@ class Piece:
     shared: np.ndarray
 
 
+def empty_matrix(comm: Any, lengths: np.ndarray, block: int = 1) -> Any:
+    """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
+    # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
+    room = tuple(lengths.T.astype(PETSc.IntType, order="C")) if len(lengths) else (1, 1)
+    return PETSc.Mat().createAIJ(((len(lengths), None),) * 2, block, room, comm=comm)
+
+
 class Subdomain:
     """The given owned cells of each rank. Any rank may have none."""
 
@@ -97,9 +104,7 @@ class Subdomain:
         lengths = np.column_stack([inside, outside])
         lengths[: nodes.owned] = np.column_stack([inside[: nodes.owned] - foreign, foreign])
         bounds = np.minimum(nodes.add_up(lengths)[self._owned], [len(self._owned), (self.size - self.local_size) // d])
-        rows = tuple(d * np.repeat(bounds, d, axis=0).T.astype(PETSc.IntType, order="C"))
-        matrix = PETSc.Mat().createAIJ(((self.local_size, None),) * 2, d, rows, comm=self.comm)
-        return self._fill(matrix, self._numbers, without)
+        return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), self._numbers, without)
 
     def piece(self) -> Piece:
         """Assemble the stiffness of this rank's cells alone, with one spare node at the end."""

@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 
 from firecontact._discrete.model import Load, State
 from firecontact._parallel import joined, summed, together
-from firecontact._split.subdomain import Subdomain
+from firecontact._split.subdomain import Subdomain, empty_matrix
 from firecontact._subproblems.linear import MUMPS, check_solved
 from firecontact._subproblems.options import PetscOptions
 from firecontact._subproblems.petsc_internals import stop_at_schur_complement, take_schur_complement
@@ -104,7 +104,7 @@ class _Seams:
         self._comm = comm
         on_seam, size = places >= listed, total - listed
         rows = (places[on_seam] - listed).astype(PETSc.IntType)
-        matrix = PETSc.Mat().createAIJ(size, nnz=self._row_lengths(rows, size), comm=comm)
+        matrix = empty_matrix(comm, self._row_lengths(rows, size))
         matrix.setValues(rows, rows, local[np.ix_(on_seam, on_seam)], PETSc.InsertMode.ADD)
         matrix.assemble()
         matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -123,10 +123,10 @@ class _Seams:
         self.coupling, self.response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
         self._unloaded, self._forces = matrix.createVecs()
 
-    def _row_lengths(self, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def _row_lengths(self, rows: np.ndarray, size: int) -> np.ndarray:
         start, stop = PETSc.Vec().createMPI(size, comm=self._comm).getOwnershipRange()
-        lengths = summed(self._comm, np.bincount(rows, minlength=size) * len(rows))[start:stop].astype(PETSc.IntType)
-        return np.minimum(lengths, stop - start), np.minimum(lengths, size - stop + start)
+        lengths = summed(self._comm, np.bincount(rows, minlength=size) * len(rows))[start:stop, None]
+        return np.minimum(lengths, [stop - start, size - stop + start])
 
     def condense(self, forces: np.ndarray) -> np.ndarray:
         self._forces.array[:] = forces[self._rows]
