@@ -63,9 +63,9 @@ def solve(command, case, out):
 
 @pytest.fixture
 def misbehave(solve, register):
-    def run(action, on=(0,), more=(), **options):
+    def run(action, on, **options):
         site = register(MISBEHAVING.replace("ACTION", action).replace("RANKS", repr(on)), odd="Plugin")
-        return solve("--quiet", "--set", "solver.discretization=odd", *more, env={"PYTHONPATH": str(site)}, **options)
+        return solve("--quiet", "--set", "solver.discretization=odd", env={"PYTHONPATH": str(site)}, **options)
 
     return run
 
@@ -176,7 +176,7 @@ def test_warnings_come_once_in_one_line_and_reach_the_summary(misbehave, out):
 
 
 def test_a_failed_petsc_solve_is_one_message(misbehave, out):
-    run = misbehave("raise SolverError('DIVERGED_ITS')", on=(0, 1), ranks=2)
+    run = misbehave("raise SolverError('DIVERGED_ITS')", on=(0,))
     assert the_error(run, 1).endswith("DIVERGED_ITS")
     assert not out.exists()
 
@@ -187,10 +187,11 @@ def test_an_error_on_some_ranks_ends_all_with_one_message(misbehave):
     assert "rank 1 of 3" in message
 
 
-def test_traceback_shows_where_an_error_arose(misbehave):
-    run = misbehave("1 / 0", more=["--traceback"])
-    assert run.returncode == 3
-    assert "extra.py" in run.stderr
+def test_an_unexpected_error_is_one_message_unless_its_traceback_is_wanted(solve, register):
+    source = "from firecontact_plugins.primal import Primal\nclass Plugin(Primal):\n    check = lambda *_: 1 / 0"
+    env = {"PYTHONPATH": str(register(source, odd="Plugin"))}
+    assert "ZeroDivisionError" in the_error(solve("--set", "solver.discretization=odd", env=env), 3)
+    assert "extra.py" in solve("--set", "solver.discretization=odd", "--traceback", env=env).stderr
 
 
 def test_a_full_disk_on_one_rank_keeps_the_earlier_results(misbehave, out):

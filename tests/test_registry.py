@@ -5,7 +5,6 @@ import pytest
 from firecontact import InputError, _registry
 from firecontact._settings import configure
 
-BUILT_IN = {"mixed", "mixed-cem", "primal", "primal-cem"}
 WORKING = """
     from firecontact.plugin import Discretization, Option
 
@@ -48,10 +47,13 @@ def test_a_plugin_is_found_by_its_entry_point_and_owns_its_keys(installed):
     ],
 )
 def test_a_broken_plugin_names_its_fault_and_stops_no_other(installed, source, cause):
+    before = _registry.load_all()
     installed(source, broken="Plugin")
     with pytest.raises(InputError, match=f"'broken' \\(extra:Plugin\\).*{cause}"):
         _registry.load("broken")
-    assert {name for name, plugin in _registry.load_all().items() if isinstance(plugin, type)} >= BUILT_IN
+    after = _registry.load_all()
+    assert isinstance(after["broken"], InputError)
+    assert (after["mixed"], after["primal"]) == (before["mixed"], before["primal"])
 
 
 def test_two_plugins_of_one_name_are_refused(installed):

@@ -98,15 +98,15 @@ def mark_curves(axes: Axes, lines: list[Profile]) -> None:
 
 
 def draw_history(axes: Axes, solution: Solution) -> None:
-    """Draw the change in each iteration, with the tolerance. An exact zero lies on the lower edge."""
+    """Draw the change in each iteration, with the tolerance. An exact zero is shown as rounding error."""
     if not solution.history:
         _draw_absence(axes, "no iteration")
         return
     steps, change = np.array([(step.iteration, step.change) for step in solution.history]).T
     tolerance = solution.settings.get("tolerance", 1.0)
-    known = np.log10([tolerance, 1.0, *change[np.isfinite(change) & (change > 0)]])
+    decades = np.log10(np.maximum(change, 1e-16))
+    known = np.array([np.log10(tolerance), 0.0, *decades[np.isfinite(decades)]])
     bottom, top = known.min() - 0.7, known.max() + 0.4
-    decades = np.log10(np.maximum(change, 10**bottom))
     axes.plot(steps, decades, color=_COLOURS[1], marker="o" if len(steps) <= 60 else "", clip_on=False, zorder=3)
     if "tolerance" in solution.settings:
         axes.axhline(known[0], color="0.4", linestyle="--", linewidth=0.8)

@@ -66,7 +66,7 @@ def compose(solution: Solution, pictures: Pictures, title: str | None) -> Figure
     if not solution.converged:
         warning = textwrap.fill(f"NOT CONVERGED: {solution.message}", 95, max_lines=3, placeholder=" …")
         sheet.write(warning, size=10, weight="bold", color=_ALARM)
-    sheet.write(_caption(solution), size=9, color="0.25")
+    sheet.write(textwrap.fill(_caption(solution), 145), size=8.5, color="0.25")
     lines = graphs.profiles(solution) if pictures.section is None else []
     _add_fields(sheet, pictures, lines)
     if pictures.section is None:
@@ -83,9 +83,8 @@ def compose(solution: Solution, pictures: Pictures, title: str | None) -> Figure
 
 
 def _caption(solution: Solution) -> str:
-    method = (
-        str(solution.settings[key]) for key in ("discretization", "strategy", "enforcement") if key in solution.settings
-    )
+    labels = {"discretization": "{}", "element": "{}", "degree": "degree {}", "strategy": "{}", "enforcement": "{}"}
+    method = [label.format(solution.settings[key]) for key, label in labels.items() if key in solution.settings]
     force = solution.contact.force
     shown = np.where(np.abs(force) < 1e-9 * np.abs(force).max(), 0, force)
     return "  ·  ".join(

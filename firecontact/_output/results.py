@@ -10,6 +10,7 @@ from firecontact._output import paraview
 from firecontact._output.contact_table import contact_csv
 from firecontact._output.fields import Fields
 from firecontact._output.folder import RESULT_FILES, RESULT_PIECES, created, replacing, write_text
+from firecontact._output.report import draw_report
 from firecontact._output.summary import summary_json
 from firecontact._output.views import photograph
 from firecontact._parallel import together
@@ -29,8 +30,6 @@ def write_results(solution: Solution, directory: str | PathLike[str], title: str
     with replacing(comm, Path(directory), index=_SUMMARY, stale=_ANY_PIECE) as new, together(comm):
         step = paraview.write_step(fields, new / RESULT_PIECES / "solution", comm.rank, comm.size)
         if comm.rank == 0:
-            from firecontact._output.report import draw_report  # Spares the other ranks matplotlib.
-
             write_text(new / _COLLECTION, paraview.collection([(0.0, f"{RESULT_PIECES}/{step}")]))
             write_text(new / _CONTACT, contact_csv(solution.contact, fields.dimension))
             write_text(new / _SUMMARY, summary_json(solution, title))
