@@ -46,6 +46,7 @@ class Anderson(Alternating):
     the contact zone has moved under the history. The mixing then restarts with a plain step from the best iterate.
     """
 
+    slack = 1.0
     _MEMORY = 60
     _GROWTH = 2.0
 

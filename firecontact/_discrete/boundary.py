@@ -106,10 +106,10 @@ class Boundary:
         cells, n = model.stiffness.shape[:2]
         body_force = vector(problem.body_force, d, "body_force")
         force = cell_tensors(fd.inner(body_force, fd.TestFunction(model.displacement_space)) * fd.dx)
-        traction, prescribed = np.zeros((cells, n)), np.zeros((cells, n))
+        traction = prescribed = np.broadcast_to(0.0, (cells, n))
         for entry in problem.tractions:
             work = fd.inner(vector(entry.value, d, "traction.value"), fd.TestFunction(model.space)) * fd.ds
-            traction += cell_tensors(work, problem._markers(entry.boundary))
+            traction = traction + cell_tensors(work, problem._markers(entry.boundary))
         if frames.values.any():
             found, rows = frames.find(model.nodes.ids)
             at_nodes = np.zeros((len(model.nodes), d))

@@ -17,14 +17,15 @@ import numpy as np
 
 from firecontact._discrete.firedrake_internals import cell_tensors
 from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function
+from firecontact._parallel import extremes
 from firecontact._problem.problem import Problem
 
 # Cells eliminated at a time: few enough that the intermediate arrays stay in the cache.
 _CHUNK = 512
 
 # A polynomial stress is symmetric at each vertex, so a cell's tractions miss one pattern there. Where the edges at a
-# vertex lie on two lines, no cell resists that pattern of x. Springs of this relative stiffness hold it. They vanish
-# on the traces of continuous displacements, and leave the balance of each cell exact.
+# vertex lie on two lines, no cell resists that pattern of x. Springs of this share of the least shear modulus
+# hold it. They vanish on the traces of continuous displacements, and leave the balance of each cell exact.
 _SPRING = 1e-5
 
 
@@ -46,7 +47,7 @@ class MixedModel(Model):
         self._stress_of_nodal, self._stress_of_force = np.empty((cells, s, n)), np.empty((cells, s, m))
         rigid = self.dimension * (self.dimension + 1) // 2
         self._jumps = self._trace_jumps() if s - m < n - rigid else np.zeros((n, 0))
-        self._springs = _SPRING * self.shear * self.volumes ** (1 - 2 / self.dimension)
+        self._springs = _SPRING * extremes(self.comm, self.shear)[0] * self.volumes ** (1 - 2 / self.dimension)
         for start in range(0, cells, _CHUNK):
             chunk = slice(start, start + _CHUNK)
             self._eliminate(chunk, a[chunk], b[chunk], c[chunk])

@@ -20,14 +20,20 @@ from firecontact._problem.problem import Problem
 
 @dataclass(frozen=True)
 class Load:
-    """A load, one row a cell: body `force` on displacement unknowns, `traction` and `prescribed` values on nodes."""
+    """A load, one row a cell: body `force` on displacement unknowns, `traction` and `prescribed` values on nodes.
+
+    The arrays may be read-only.
+    """
 
     force: np.ndarray
     traction: np.ndarray
     prescribed: np.ndarray
 
-    def __getitem__(self, cells: Any) -> "Load":
-        return Load(self.force[cells], self.traction[cells], self.prescribed[cells])
+    def __getitem__(self, cells: np.ndarray) -> "Load":
+        def rows(values: np.ndarray) -> np.ndarray:
+            return values[: len(cells)] if values.strides[0] == 0 else np.take(values, cells, axis=0)
+
+        return Load(rows(self.force), rows(self.traction), rows(self.prescribed))
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,6 @@ class Model(ABC):
         corners = self.corners()
         edges = corners[:, 1:] - corners[:, :1]
         self.centroids = np.einsum("cvi->ci", corners) / (self.dimension + 1)
-        self.squared_edges = np.einsum("cei,cei->ce", edges, edges)
         if self.dimension == 2:
             self.volumes = abs(edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
         else:
@@ -165,7 +170,8 @@ def as_function(space: Any, cell_values: np.ndarray, name: str) -> Any:
     nodes = owned_cell_nodes(space)
     values = function.dat.data_wo
     local = np.zeros((max(nodes.max(initial=-1) + 1, len(values)), space.block_size))
-    local[nodes] = cell_values.reshape(*nodes.shape, space.block_size)
+    for component, column in zip(local.T, cell_values.reshape(-1, space.block_size).T, strict=True):
+        component[nodes.ravel()] = column
     values[:] = local[: len(values)].reshape(values.shape)
     return function
 

@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from firecontact._discrete.model import Model, State
+from firecontact._parallel import summed
 from firecontact._progress import Progress
 from firecontact._solution.solution import Solution
 
@@ -17,10 +18,12 @@ def warn_if_large(model: Model, state: State, progress: Progress) -> None:
     """Warn if more than a hundredth of the body strains or turns too much. Singular corners alone do not count."""
     d, nodes = model.dimension, model.reference_nodes
     # Fit a linear field to each cell's nodes, and compare its change along the first edges with their length.
-    fit = np.linalg.pinv(nodes)
-    change = (state.nodal @ np.kron(fit[1:] - fit[0], np.eye(d)).T).reshape(-1, d, d)
-    gradient = (np.einsum("cei,cei->ce", change, change) / model.squared_edges).max(axis=1, initial=0)
-    large, total = (model.comm.allreduce(float(model.volumes @ part)) for part in (gradient > _LARGE_GRADIENT**2, gradient >= 0))
+    # On a large mesh, a sample of the cells tells as much.
+    fit, sample = np.linalg.pinv(nodes), slice(None, None, len(state.nodal) // 30_000 + 1)
+    change = (state.nodal[sample] @ np.kron(fit[1:] - fit[0], np.eye(d)).T).reshape(-1, d, d)
+    corners, volumes = model.corners(sample), model.volumes[sample] * sample.step
+    squares = np.square(change).sum(axis=2) / np.square(corners[:, 1:] - corners[:, :1]).sum(axis=2)
+    large, total = summed(model.comm, [volumes @ (squares.max(axis=1) > _LARGE_GRADIENT**2), volumes.sum()])
     if large > 0.01 * total:
         progress.warn(
             f"the displacements are too large for linear elasticity: strain or rotation exceeds {_LARGE_GRADIENT} "

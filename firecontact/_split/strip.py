@@ -22,7 +22,9 @@ def grow_strip(model: Model, contact: list[Facets], width: float) -> np.ndarray:
     reach = width * (1 + 1e-9)
     centroids = model.centroids
     near = ((centroids > samples.min(axis=0) - reach) & (centroids < samples.max(axis=0) + reach)).all(axis=1)
-    near[near] = np.isfinite(KDTree(samples).query(centroids[near], distance_upper_bound=reach)[0])
+    # Compiled kernels can switch off subnormal numbers, and then SciPy's tree never finishes a split at zero.
+    origin = samples.min(axis=0) - model.size
+    near[near] = np.isfinite(KDTree(samples - origin).query(centroids[near] - origin, distance_upper_bound=reach)[0])
     on_contact = np.isin(model.vertices.ids, np.concatenate([facets.vertices.ravel() for facets in contact]))
     return near | on_contact[model.vertices.of_cells].any(axis=1)
 

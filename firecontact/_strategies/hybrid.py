@@ -128,14 +128,16 @@ class Hybrid:
         controller = Controller(self._bulk, self._strip, stiffness, settings.tolerance, settings.max_iterations)
         outcome = controller.run(update, observer)
         (in_bulk, bulk_energy), (in_strip, strip_energy) = self._bulk.solution(), self._strip.solution()
-        state = State(
-            self._merge(in_bulk.nodal, in_strip.nodal),
-            self._merge(in_bulk.force, in_strip.force),
-            self._merge(in_bulk.displacement, in_strip.displacement),
-        )
+        nodal = self._merge(in_bulk.nodal, in_strip.nodal)
+        same = in_bulk.displacement is in_bulk.nodal
+        displacement = nodal if same else self._merge(in_bulk.displacement, in_strip.displacement)
+        state = State(nodal, self._merge(in_bulk.force, in_strip.force), displacement)
         return Result(outcome, state, (bulk_energy + strip_energy) / 2, self._strip.normal, self._strip.contact_forces)
 
     def _merge(self, in_bulk: np.ndarray, in_strip: np.ndarray) -> np.ndarray:
         merged = np.empty((len(self.in_strip), in_bulk.shape[1]))
-        merged[self._bulk.subdomain.cells], merged[self._strip.subdomain.cells] = in_bulk, in_strip
+        # Seen as one item each, rows are copied several times faster.
+        row = np.dtype((np.void, merged.itemsize * merged.shape[1]))
+        for side, values in ((self._bulk, in_bulk), (self._strip, in_strip)):
+            merged.view(row)[side.subdomain.cells, 0] = np.ascontiguousarray(values).view(row)[:, 0]
         return merged

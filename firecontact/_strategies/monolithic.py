@@ -54,7 +54,7 @@ class Monolithic:
             newton.run("monolithic_", self._options, settings.max_iterations - steps)
             if not newton.converged:
                 break
-        causes = {"DIVERGED_MAX_IT": "reached the limit on iterations", "DIVERGED_USER": "stopped by the callback"}
+        causes = {"DIVERGED_MAX_IT": "reached max_iterations", "DIVERGED_USER": "stopped by the callback"}
         cause = "converged" if newton.converged else causes.get(newton.reason, "failed")
         message = f"{cause} after {steps} Newton step{'s' * (steps != 1)} (PETSc reports {newton.reason})"
         state = whole.state(system.x, load)

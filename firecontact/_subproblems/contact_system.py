@@ -32,6 +32,7 @@ class ContactSystem:
     def __init__(self, matrix: Any, solver: LinearSolver, contact: Selection, grounded: bool) -> None:
         self.matrix, self.solver, self.contact, self._grounded = matrix, solver, contact, grounded
         self.x, self.b = matrix.createVecs()
+        self._diagonal = matrix.getDiagonal().array.copy()
 
     def obstruct(self, obstruction: Obstruction) -> None:
         self.points, self._motions = obstruction.points, obstruction.motions
@@ -57,7 +58,15 @@ class ContactSystem:
             at_points = at_points + _TETHER * self.points.support
         springs = np.zeros(residual.local_size)
         springs[self.contact.rows] = at_points[self.contact.mine]
-        return self.solver.solve(springs, residual, tolerance)
+        if exact or self.solver.is_direct:
+            return self.solver.solve(springs, residual, tolerance)
+        # A fresh penetration fills the residual with penalty forces, and a relative tolerance would end the solve
+        # once those are gone. So the active points move first.
+        first = residual.duplicate()
+        first.array[:] = residual.array_r * springs / (springs + self._diagonal) ** 2
+        rest = residual - self.matrix * first
+        rest.array[:] -= springs * first.array_r
+        return first + self.solver.solve(springs, rest, tolerance)
 
     def step_length(self, x: Any, step: Any) -> float:
         """Return the t at which x − t·step has the least penalized energy."""

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from firecontact._discrete.model import VolumeTerm
 from firecontact._errors import SolverError
+from firecontact._parallel import extremes
 from firecontact._split.subdomain import Subdomain
 from firecontact._subproblems.options import PetscOptions
 
-MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
 _LAPACK = {"ksp_type": "preonly", "pc_type": "cholesky"}
 _GAMG = {
     "pc_type": "gamg",
@@ -17,10 +19,11 @@ _GAMG = {
     "pc_gamg_reuse_interpolation": True,
     "pc_gamg_coarse_eq_limit": 500,
 }
-_CG = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_max_it": 2000, **_GAMG}
+_KRYLOV = {"ksp_max_it": 2000, "ksp_gmres_restart": 200}
+CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
 _FIELDSPLIT = {
     "ksp_type": "minres",
-    "ksp_max_it": 2000,
+    **_KRYLOV,
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "additive",
     "fieldsplit_displacement_ksp_type": "preonly",
@@ -68,6 +71,9 @@ class LinearSolver:
             self._ksp.setFromOptions()
         self.is_direct = self._ksp.getType() == "preonly"
 
+    def set_rigid_motions(self, near_kernel: Any) -> None:
+        self._scaled.setNearNullSpace(near_kernel)
+
     def _connect(self) -> None:
         self._ksp.setOperators(self._scaled)
 
@@ -104,10 +110,19 @@ class PressureSplitSolver(LinearSolver):
     Neither gets worse as ν → ½.
     """
 
-    def __init__(self, rest: Any, flux: Any, inverse_weight: np.ndarray, compliance: np.ndarray, *setup: Any) -> None:
-        self._flux, self._scaled_flux = flux, flux.duplicate(copy=True)
-        self._blocks = [self._diagonal_matrix(values) for values in (-inverse_weight, inverse_weight + compliance)]
-        super().__init__(rest, *setup)
+    def __init__(self, rest: Any, subdomain: Subdomain, term: VolumeTerm, prefix: str, options: PetscOptions) -> None:
+        # Scaled like this the pressure is a length, so that any Krylov method's norm makes sense.
+        unit = np.linalg.norm(term.flux, axis=1) / term.compliance
+        self._flux = subdomain.cell_rows(term.flux * unit[:, None])
+        self._scaled_flux = self._flux.duplicate(copy=True)
+        soft, rest_of_it = ((unit**2 * values)[subdomain.cells] for values in (1 / term.weight, term.compliance))
+        self._blocks = [self._diagonal_matrix(values) for values in (-soft, soft + rest_of_it)]
+        self._amplification = max(extremes(subdomain.comm, term.weight * term.compliance)[1], 1)
+        super().__init__(rest, prefix, options, _FIELDSPLIT)
+
+    def solve(self, springs: np.ndarray, b: Any, tolerance: float) -> Any:
+        """The forces Kx magnify an error in the volume by about λ/μ, so the solve must be that much better."""
+        return super().solve(springs, b, max(tolerance / self._amplification, 1e-11))
 
     def _diagonal_matrix(self, values: np.ndarray) -> Any:
         matrix = PETSc.Mat().createAIJ(((len(values), None),) * 2, nnz=1, comm=self._flux.comm)
@@ -154,13 +169,12 @@ def sparse_solver(
         return matrix, LinearSolver(matrix, prefix, options, MUMPS)
     term = subdomain.model.volume_term()
     if term is None:
-        solver = LinearSolver(matrix, prefix, options, _CG)
+        # The natural norm estimates the error's energy, but only CG has it.
+        norm = {} if options.sets(prefix, "ksp_type") else {"ksp_norm_type": "natural"}
+        solver = LinearSolver(matrix, prefix, options, CG | norm)
     else:
-        rest, flux, cells = robin(subdomain.matrix(without=term)), subdomain.cell_rows(term.flux), subdomain.cells
-        solver = PressureSplitSolver(
-            rest, flux, 1 / term.weight[cells], term.compliance[cells], prefix, options, _FIELDSPLIT
-        )
-    solver._scaled.setNearNullSpace(_orthonormal(subdomain.rigid_motions()))
+        solver = PressureSplitSolver(robin(subdomain.matrix(without=term)), subdomain, term, prefix, options)
+    solver.set_rigid_motions(_orthonormal(subdomain.rigid_motions()))
     return matrix, solver
 
 

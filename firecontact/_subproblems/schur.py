@@ -52,18 +52,22 @@ class SchurReduction(Reduction):
         rows = PETSc.IS().createGeneral(self._border.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
         self._border_rows = matrix.createSubMatrix(rows, PETSc.IS().createStride(size, comm=PETSc.COMM_SELF))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-        self._ksp.setOptionsPrefix(self._prefix)
-        self._ksp.setOperators(matrix)
-        with self._options.inserted(self._prefix, MUMPS):
-            self._ksp.setFromOptions()
-            self._ksp.pc.setFactorSetUpSolverType()
-            # MUMPS needs an unknown on each side of the cut. The spare node supplies both, even on an empty rank.
-            stop_at_schur_complement(self._ksp.pc.getFactorMatrix(), np.append(self._border, size - 1))
-            self._ksp.setUp()
-            if self._ksp.pc.getFailedReason():
-                self._solve(matrix.createVecLeft())
-            return take_schur_complement(self._ksp.pc.getFactorMatrix(), len(self._border) + 1)[:-1, :-1]
+        # MUMPS underestimates its workspace when the Schur complement is a large part of the matrix.
+        for spare_percent in (50, 500, 5000):
+            self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+            self._ksp.setOptionsPrefix(self._prefix)
+            self._ksp.setOperators(matrix)
+            with self._options.inserted(self._prefix, MUMPS | {"mat_mumps_icntl_14": spare_percent}):
+                self._ksp.setFromOptions()
+                self._ksp.pc.setFactorSetUpSolverType()
+                # MUMPS needs an unknown on each side of the cut. The spare node supplies both, even on an empty rank.
+                stop_at_schur_complement(self._ksp.pc.getFactorMatrix(), np.append(self._border, size - 1))
+                self._ksp.setUp()
+            if self._ksp.pc.getFailedReason() != PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+                break
+        if self._ksp.pc.getFailedReason():
+            self._solve(matrix.createVecLeft())
+        return take_schur_complement(self._ksp.pc.getFactorMatrix(), len(self._border) + 1)[:-1, :-1]
 
     def _solve(self, b: Any) -> Any:
         x = b.duplicate()
@@ -77,7 +81,8 @@ class SchurReduction(Reduction):
         self._inner_forces, reaction = self._border_rows.createVecs()
         self._inner_forces.array[self._inner] = self._forces.array_r[self._inner_rows]
         with together(self._subdomain.comm):
-            self._border_rows.mult(self._solve(self._inner_forces), reaction)
+            if self._inner_forces.array_r.any():
+                self._border_rows.mult(self._solve(self._inner_forces), reaction)
         forces = np.zeros(self._skeleton.size)
         forces[self._places] = -reaction.array_r
         forces = self._skeleton.read(self._forces) + summed(self._subdomain.comm, forces)

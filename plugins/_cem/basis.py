@@ -1,7 +1,8 @@
 """The multiscale basis and the correctors, stored as one dense block for each coarse cell.
 
 A block holds the cell's rim values of those functions whose patch covers it, and nothing for the others.
-The functions are numbered: first those of the modes, then one corrector for each interface unknown.
+The functions are numbered: those of the modes, those of the pockets, then one corrector
+ for each interface unknown.
 """
 
 from typing import Any
@@ -14,9 +15,9 @@ from firecontact_plugins._cem.patches import Patches
 
 
 def standard_sources(cell: CoarseCell) -> np.ndarray:
-    """Return the rim forces of a cell's offline patch problems: modes, interface unknowns, uniform body forces."""
+    """Return the rim forces of a cell's offline patch problems: modes, pockets, interface, uniform body forces."""
     uniform = [cell.source(load) for load in cell.uniform_loads()]
-    return np.column_stack([cell.coupling @ cell.relaxation, -cell.relaxed[:, cell.place >= 0], *uniform])
+    return np.column_stack([cell.coupling @ cell.relaxation, cell.swelling_forces, -cell.relaxed[:, cell.place >= 0], *uniform])
 
 
 class Basis:
@@ -30,9 +31,14 @@ class Basis:
     ) -> None:
         self._comm = grid.comm
         starts = np.cumsum([0, *grid.collect([cell.count for cell in cells])])
-        self.modes, self.size = int(starts[-1]), int(starts[-1]) + interface
+        self.modes, self.interface = int(starts[-1]), interface
+        pockets = np.cumsum([self.modes, *grid.collect([cell.pockets for cell in cells])])
+        self.size = int(pockets[-1]) + interface
         places = grid.collect([cell.place[cell.place >= 0] for cell in cells])
-        self.fed = [np.append(np.arange(*starts[i : i + 2]), self.modes + own) for i, own in enumerate(places)]
+        self.fed = [
+            np.concatenate([np.arange(*starts[i : i + 2]), np.arange(*pockets[i : i + 2]), pockets[-1] + own])
+            for i, own in enumerate(places)
+        ]
         self.own_modes = [slice(*starts[number : number + 2]) for number in grid.mine]
         self.columns, self.rim, self.amplitudes = [], [], []
         for number, cell, answer in zip(grid.mine, cells, answers, strict=True):
@@ -42,7 +48,7 @@ class Basis:
                 rim[:, np.searchsorted(columns, self.fed[source])] += values[:, : len(self.fed[source])]
             own = np.searchsorted(columns, self.fed[number])
             target[np.arange(cell.count), own[: cell.count]] = 1
-            rim[cell.place >= 0, own[cell.count :]] = 1
+            rim[cell.place >= 0, own[cell.count + cell.pockets :]] = 1
             self.columns.append(columns)
             self.rim.append(rim)
             self.amplitudes.append(cell.amplitudes(rim, target))
@@ -84,7 +90,7 @@ class Correctors:
         self, grid: CoarseGrid, cells: list[CoarseCell], patches: Patches, basis: Basis, answers: list[dict[int, Any]]
     ) -> None:
         self._grid, self._cells, self._patches = grid, cells, patches
-        counts = grid.collect([cell.count for cell in cells])
+        counts = grid.collect([cell.count + cell.pockets for cell in cells])
 
         def useful(number: int, columns: np.ndarray) -> np.ndarray:
             return np.delete(columns, slice(counts[number], len(basis.fed[number])), axis=1)

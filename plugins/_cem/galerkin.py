@@ -1,6 +1,6 @@
 """The coarse problems: the best solution in the span of basis and interface correctors, for an interface displacement.
 
-A solution is the load's corrector plus a combination y = (w, a) of the mode functions and the interface correctors.
+A solution is the load's corrector plus a combination y = (w, a) of the modes' functions and the others.
 """
 
 from abc import ABC, abstractmethod
@@ -128,7 +128,7 @@ class StressProblem(CoarseProblem):
         super().__init__(cells, basis)
         n = basis.modes
         self._gram = basis.gram(x.T @ (cell.schur @ x) for cell, x in zip(cells, basis.rim, strict=True))
-        balance, reaction = np.zeros((n, basis.size)), np.zeros((basis.size - n, basis.size))
+        balance, reaction = np.zeros((n, basis.size)), np.zeros((basis.interface, basis.size))
         for k, (cell, columns) in enumerate(zip(cells, basis.columns, strict=True)):
             balance[basis.own_modes[k], columns] = basis.amplitudes[k]
             reaction[np.ix_(cell.place[cell.place >= 0], columns)] = cell.schur[cell.place >= 0] @ basis.rim[k]
@@ -142,13 +142,14 @@ class StressProblem(CoarseProblem):
 
     def _condense(self) -> np.ndarray:
         basis, n = self._basis, self._basis.modes
-        unbalanced, reaction, slopes = np.zeros(n), np.zeros(basis.size - n), []
+        unbalanced, reaction, slopes = np.zeros(n), np.zeros(basis.interface), []
         for k, (cell, rim, load) in enumerate(zip(self._cells, self._rim, self._loads, strict=True)):
             unbalanced[basis.own_modes[k]] = self._amplitudes[k]
             forces, touching = cell.schur @ rim, cell.place >= 0
             reaction[cell.place[touching]] = (forces if load is None else forces - load.forces)[touching]
             slopes.append((forces if load is None else forces - cell.schur @ load.prescribed) @ basis.rim[k])
-        self._y = np.append(-lu_solve(self._balance, basis.summed(unbalanced), check_finite=False), 0 * reaction)
+        self._y = np.zeros(basis.size)
+        self._y[:n] = -lu_solve(self._balance, basis.summed(unbalanced), check_finite=False)
         self._slope = basis.tested(slopes)
         self._pull = (self._gram @ self._y + self._slope) @ self._balanced
         return self._tractions @ self._energy.solve(self._pull) - basis.summed(reaction) - self._reaction @ self._y

@@ -29,7 +29,10 @@ class MultiscaleBulk(plugin.Reduction):
         _check_functions(min(least * len(grid.owner), model.space.dim()), bulk.interface_unknowns)
         self._fine = FineCells.fetch(bulk, grid)
         mass = np.kron(model.reference_mass, np.eye(model.dimension))
-        self._cells = cells = [CoarseCell(self._fine[own], mass, grid.spacing.max()) for own in grid.slices]
+        self._cells = cells = [
+            CoarseCell(int(number), self._fine[own], mass, grid.spacing.max(), equilibrated)
+            for number, own in zip(grid.mine, grid.slices, strict=True)
+        ]
 
         file = None
         if settings["basis"] is not None:
@@ -58,7 +61,7 @@ class MultiscaleBulk(plugin.Reduction):
 
     def _offline(self, saved: Offline | None, equilibrated: bool) -> tuple[Offline, Patches]:
         grid, cells, given, progress = self._grid, self._cells, self._given, self._progress
-        advised = self._advised_layers()
+        advised = self._advised_layers(equilibrated)
         layers = saved.layers if saved else advised if given["oversampling"] == "auto" else given["oversampling"]
         entries = np.array(grid.collect([cell.rim**2.0 for cell in cells]))
         check_patch_size(max(entries[members].sum() for members in grid.patches(layers)))
@@ -72,7 +75,7 @@ class MultiscaleBulk(plugin.Reduction):
                     needed.append(count)
                 cell.condense(modes[k])
                 bar.update()
-        _check_functions(grid.comm.allreduce(sum(cell.count for cell in cells)), self._bulk.interface_unknowns)
+        _check_functions(grid.comm.allreduce(sum(cell.count + cell.pockets for cell in cells)), self._bulk.interface_unknowns)
         patches = Patches(grid, cells, layers, equilibrated)
         self._advise(needed, layers, advised, patches)
         if saved:
@@ -81,11 +84,15 @@ class MultiscaleBulk(plugin.Reduction):
             answers = patches.solve(dict(zip(grid.mine.tolist(), map(standard_sources, cells), strict=True)), bar)
         return Offline(layers, modes, needed, answers), patches
 
-    def _advised_layers(self) -> int:
-        """The error falls by a factor with each layer, and starts higher with a finer grid and a higher contrast."""
+    def _advised_layers(self, equilibrated: bool) -> int:
+        """Each layer gains about a digit. Fine grids, contrast, slender bodies and locking start worse."""
         ends = self._grid.collect([(cell.fine.shear.min(), cell.fine.shear.max()) for cell in self._cells])
-        contrast = np.max(ends) / np.min(ends)
-        return max(2, int(np.ceil(0.5 * np.log2(max(self._given["coarse_cells"])) + 0.5 * np.log10(contrast) + 1.4)))
+        counts, contrast = self._given["coarse_cells"], np.max(ends) / np.min(ends)
+        layers = 1.3 + 0.4 * np.log2(max(counts)) + 0.35 * np.log10(contrast) + np.log10(max(counts) / min(counts))
+        if not equilibrated:
+            tightness = max(self._grid.collect([(cell.fine.lame / cell.fine.shear).max() for cell in self._cells]))
+            layers *= max(tightness / 4, 1) ** 0.25
+        return max(2, int(np.ceil(layers)))
 
     def _advise(self, needed: list[int], layers: int, advised: int, patches: Patches) -> None:
         """Warn if the user's own numbers look too small. With patches that cover the bulk, any will do."""
@@ -141,6 +148,9 @@ class MultiscaleBulk(plugin.Reduction):
         if not self._given.get("fine_displacement", True):
             for cell, own in zip(self._cells, grid.slices, strict=True):
                 displacement[own] = cell.shapes @ np.einsum("cm,cmi->i", displacement[own], cell.mode_forces)
+        for cell, own, (rim, _, _) in zip(self._cells, grid.slices, solutions, strict=True):
+            if cell.pockets:
+                unknowns[own] -= cell.swollen(rim)
         nodal = np.einsum("cij,cj->ci", fine.frame, unknowns)
         return plugin.State(grid.send_back(nodal), self._force_at_home, grid.send_back(displacement))
 
