@@ -53,7 +53,9 @@ def mixed(problem: Any, cells: int, contact: bool) -> Callable[[], float]:
     solution, (lam, mu) = fd.Function(space), _lame(problem)
     (sigma, u), (tau, v) = fd.split(solution), fd.TestFunctions(space)
     strain = (sigma - lam / (2 * lam + 2 * mu) * fd.tr(sigma) * fd.Identity(2)) / (2 * mu)
-    residual = (fd.inner(strain, tau) + fd.inner(u, fd.div(tau)) + fd.inner(fd.div(sigma) + problem.body_force, v)) * fd.dx
+    residual = (
+        fd.inner(strain, tau) + fd.inner(u, fd.div(tau)) + fd.inner(fd.div(sigma) + problem.body_force, v)
+    ) * fd.dx
     forbidden = fd.conditional(sigma[0, 0] > 0, sigma[0, 0], 0) if contact else sigma[0, 0]
     residual += 1e5 * (forbidden * tau[0, 0] + sigma[0, 1] * tau[0, 1]) * fd.ds(WALL)
     parameters = CHOLESKY | {"mat_mumps_icntl_14": 200} | (NEWTON if contact else {"snes_type": "ksponly"})

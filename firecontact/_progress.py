@@ -15,7 +15,7 @@ class Progress:
     def __init__(self, comm: Any, verbose: bool) -> None:
         self._root = comm.rank == 0
         self._verbose = verbose and self._root
-        self.warnings: list[str] = []
+        self._warnings: list[str] = []
 
     def say(self, line: str) -> None:
         """Print a line on standard error, if progress is shown."""
@@ -29,7 +29,11 @@ class Progress:
 
     def warn(self, message: str) -> None:
         """Issue a ModelWarning, and keep it for the solution."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-            if self._root:
-                warnings.warn(message, ModelWarning, stacklevel=2)
+        self._warnings.append(message)
+        if self._root:
+            warnings.warn(message, ModelWarning, stacklevel=2)
+
+    def take_warnings(self) -> list[str]:
+        """Return the warnings since the last call. The solver collects them this way."""
+        taken, self._warnings = self._warnings, []
+        return taken

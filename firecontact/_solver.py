@@ -2,18 +2,15 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from firecontact._controller.step import Step
 from firecontact._discrete.boundary import Boundary
-from firecontact._discrete.contact_law import ContactPoints
-from firecontact._discrete.frames import Frames
-from firecontact._discrete.model import Model, as_function
+from firecontact._discrete.model import Load, Model, as_function
 from firecontact._discrete.rigid import FreeMotions
-from firecontact._discretization import Discretization
 from firecontact._errors import InputError, SolverError, suggest
 from firecontact._parallel import together
 from firecontact._problem.problem import Problem
@@ -22,13 +19,28 @@ from firecontact._settings import configure
 from firecontact._solution.checks import distance, warn_if_large
 from firecontact._solution.solution import Solution
 from firecontact._solution.surface import contact_surface
-from firecontact._split.strip import Interface, default_width, grow_strip
-from firecontact._strategies.hybrid import Hybrid
 from firecontact._strategies.monolithic import Monolithic
+from firecontact._strategies.setup import Setup
 from firecontact._subproblems.contact_system import Obstruction
 from firecontact._subproblems.options import PetscOptions
 
 _CHANGEABLE = ("body_force", "supports", "tractions", "contacts")
+
+
+@dataclass
+class _Kept:
+    """What lasts from solve to solve while the `body`, its mesh and materials, stays the same.
+
+    `nodal` is the last converged solution, and `gaps` are where the obstacles stood then.
+    """
+
+    body: list[np.ndarray]
+    model: Model
+    boundary: Boundary
+    warnings: list[str]
+    setup: Setup | None = None
+    nodal: np.ndarray | None = None
+    gaps: np.ndarray | None = None
 
 
 class Solver:
@@ -45,7 +57,7 @@ class Solver:
             self._settings, self._discretization = configure(settings, problem.dimension)
         self._progress = Progress(self._comm, verbose)
         self._options = PetscOptions(self._settings.petsc)
-        self._body: list[np.ndarray] = []
+        self._kept: _Kept | None = None
 
     def solve(
         self,
@@ -61,33 +73,42 @@ class Solver:
         `callback` gets each Step, and may return True to stop. `verify` also solves the monolithic fine problem,
         and records the distance to it. With `warm_start`, the last converged solution is the first guess.
         """
-        started = time.perf_counter()
+        started, progress = time.perf_counter(), self._progress
         for key in changes.keys() - set(_CHANGEABLE):
             raise InputError(f"solve() cannot change {key!r}. {suggest(key, _CHANGEABLE)}")
-        problem = replace(self._problem, **changes) if changes else self._problem
-        young, poisson = problem._cell_materials()
-        model = self._discretize(young, poisson)
-        del self._progress.warnings[self._lasting :]
+        progress.take_warnings()
+        problem = replace(self._problem, **changes)
+        kept = self._discretize(problem)
+        model, warnings = kept.model, list(kept.warnings)
 
-        frames, points, supports = self._boundary.conditions(problem)
+        frames, points, supports = kept.boundary.conditions(problem)
         motions = FreeMotions(model, frames, points, supports)
-        load = self._boundary.load(problem, motions.frames)
-        guess = motions.settle(load, self._progress)
-        strategy, offline = self._prepare(problem, motions.frames, points)
+        load, obstruction = kept.boundary.load(problem, motions.frames), Obstruction(points, motions)
+        guess = bedded = motions.settle(load, progress)
+        warnings += progress.take_warnings()
         # A loose body starts anew from where the obstacles catch it, unless they stand where they stood.
-        if warm_start and self._last is not None and (guess is None or np.array_equal(self._last[1], points.gap)):
-            guess = self._last[0]
+        if warm_start and kept.gaps is not None and (bedded is None or np.array_equal(kept.gaps, points.gap)):
+            guess = kept.nodal
+
+        # While it is taken out, an error or an interrupt cannot leave half a set-up behind.
+        setup, kept.setup, kept.nodal, kept.gaps = kept.setup, None, None, None
+        reused = setup is not None and setup.adapt(problem, motions.frames, points)
+        if setup is None or not reused:
+            del setup
+            parts = (self._discretization, self._settings, self._options, progress)
+            setup = Setup(problem, model, motions.frames, points, *parts)
+        kept.setup, strategy = setup, setup.strategy
 
         history: list[Step] = []
-        self._last = None
-        result = strategy.solve(load, Obstruction(points, motions), guess, self._observer(history, callback))
+        result = strategy.solve(load, obstruction, guess, self._observer(history, callback))
         state = motions.centred(result.state)
         if result.outcome.converged:
-            self._last = state.nodal, points.gap
-            warn_if_large(model, state, self._progress)
+            kept.nodal, kept.gaps = state.nodal, points.gap
+            warn_if_large(model, state, progress)
         if unused := self._options.unused(self._comm):
-            self._progress.warn(f"solver.petsc: no PETSc solver of this run reads {', '.join(unused)}")
-        displacement = model.displacement(state)
+            progress.warn(f"solver.petsc: no PETSc solver of this run reads {', '.join(unused)}")
+        offline = {} if strategy.offline_seconds is None else {"offline": 0.0 if reused else strategy.offline_seconds}
+        displacement, (young, poisson) = model.displacement(state), problem._cell_materials
         solution = Solution(
             problem=problem,
             displacement=displacement,
@@ -102,82 +123,30 @@ class Solver:
             history=tuple(history),
             dofs=model.dofs,
             reduced_dofs=strategy.reduced_dofs,
-            settings=asdict(self._settings) | self._discretization.settings | self._choices | strategy.choices,
-            warnings=tuple(self._progress.warnings),
-            seconds={"solve": max(self._comm.allgather(time.perf_counter() - started)), **offline},
+            settings=asdict(self._settings) | self._discretization.settings | setup.choices,
+            warnings=(*warnings, *setup.warnings, *progress.take_warnings()),
+            seconds=max(
+                self._comm.allgather({"solve": time.perf_counter() - started, **offline}), key=lambda own: own["solve"]
+            ),
         )
-        return self._verified(solution, load, Obstruction(points, motions)) if verify else solution
+        return self._verified(solution, model, load, obstruction, bedded) if verify else solution
 
-    def _discretize(self, young: Any, poisson: Any) -> Model:
-        """Return the fine model, built anew if the materials or the mesh have changed."""
-        body = [field.dat.data_ro.copy() for field in (young, poisson, self._problem.mesh.coordinates)]
-        same = bool(self._body) and all(map(np.array_equal, body, self._body))
-        if self._comm.allreduce(not same):
-            self._body, self._progress.warnings = [], []
+    def _discretize(self, problem: Problem) -> _Kept:
+        body = [field.dat.data_ro for field in (*problem._cell_materials, problem.mesh.coordinates)]
+        if self._kept is None or self._comm.allreduce(not all(map(np.array_equal, body, self._kept.body))):
+            self._kept = None
             self._progress.say("Discretizing. A first run also compiles kernels, which takes up to a minute.")
-            self._model = self._discretization.model(self._problem, self._progress)
-            self._boundary = Boundary(self._model, self._settings.penalty)
-            self._strategy: Hybrid | Monolithic | None = None
-            self._last: tuple[np.ndarray, np.ndarray] | None = None
-            self._body, self._lasting = body, len(self._progress.warnings)
-        return self._model
-
-    def _prepare(
-        self, problem: Problem, frames: Frames, points: ContactPoints
-    ) -> tuple[Hybrid | Monolithic, dict[str, float]]:
-        """Return the strategy, with as much of its set-up kept as still holds, and the time of any offline work."""
-        layout = (
-            [(problem._markers(entry.boundary), problem._components(entry)) for entry in problem.supports],
-            {marker for entry in problem.contacts for marker in problem._markers(entry.boundary)},
-        )
-        strategy, self._strategy = self._strategy, None
-        fresh = strategy is None or layout != self._layout
-        if strategy is not None and not fresh and not (frames.matches(self._frames) and points.matches(self._points)):
-            if isinstance(strategy, Hybrid) and len(points):
-                strategy.constrain(frames, points)
-            else:
-                fresh = True
-        if strategy is None or fresh:
-            passing = self._progress.warnings[self._lasting :]
-            del self._progress.warnings[self._lasting :]
-            strategy = self._set_up(frames, points)
-            self._lasting = len(self._progress.warnings)
-            self._progress.warnings += passing
-        self._strategy = strategy
-        self._layout: Any = layout
-        self._frames: Frames = frames
-        self._points: ContactPoints = points
-        offline = strategy.offline_seconds
-        return strategy, {} if offline is None else {"offline": offline if fresh else 0.0}
-
-    def _set_up(self, frames: Frames, points: ContactPoints) -> Hybrid | Monolithic:
-        model, settings = self._model, self._settings
-        self._choices: dict[str, Any] = {}
-        if settings.strategy == "hybrid" and len(points):
-            contact = [side.facets for side in points.sides]
-            width = settings.strip_width
-            if width == "auto":
-                width = self._discretization.strip_width(self._problem) or default_width(contact)
-            in_strip = grow_strip(model, contact, width)
-            interface = Interface(model, in_strip, frames)
-            self._choices["strip_width"] = width
-            if interface.splits:
-                self._progress.say(f"{model.dofs:,} unknowns, {len(interface):,} of them on the interface. Setting up.")
-                parts = (self._discretization, settings, self._options, self._progress)
-                return Hybrid(model, frames, points, in_strip, interface, *parts)
-        reduces = type(self._discretization).reduce is not Discretization.reduce
-        if reduces or (settings.strip_width != "auto" and settings.strategy == "hybrid"):
-            self._progress.warn(
-                "the whole body is solved at once on the fine mesh, since "
-                + ("the strategy is monolithic" if settings.strategy != "hybrid" else "it has no strip beside a bulk")
-            )
-        self._progress.say(f"{model.dofs:,} unknowns, in one piece. Setting up.")
-        return Monolithic(model, frames, points, settings, self._options)
+            model = self._discretization.model(problem, self._progress)
+            boundary = Boundary(model, self._settings.penalty)
+            self._kept = _Kept([values.copy() for values in body], model, boundary, self._progress.take_warnings())
+        return self._kept
 
     def _observer(self, history: list[Step], callback: Callable[[Step], bool | None] | None) -> Callable[[Step], bool]:
         def observe(step: Step) -> bool:
             history.append(step)
-            self._progress.say(f"  iteration {step.iteration:3d}: change {step.change:.2e}, {step.active} points in contact")
+            self._progress.say(
+                f"  iteration {step.iteration:3d}: change {step.change:.2e}, {step.active} points in contact"
+            )
             if callback is None:
                 return False
             with together(self._comm):
@@ -186,13 +155,14 @@ class Solver:
 
         return observe
 
-    def _verified(self, solution: Solution, load: Any, obstruction: Obstruction) -> Solution:
+    def _verified(
+        self, solution: Solution, model: Model, load: Load, obstruction: Obstruction, guess: np.ndarray | None
+    ) -> Solution:
         self._progress.say("Verifying against the monolithic fine solution.")
-        started, model = time.perf_counter(), self._model
-        settings = replace(self._settings, tolerance=min(1e-2 * self._settings.tolerance, 1e-8), max_iterations=1000)
-        motions = obstruction.motions
+        started, motions = time.perf_counter(), obstruction.motions
+        settings = replace(self._settings, tolerance=min(self._settings.tolerance, 1e-7), max_iterations=1000)
         reference = Monolithic(model, motions.frames, obstruction.points, settings, self._options)
-        result = reference.solve(load, obstruction, motions.settle(load, self._progress), lambda step: False)
+        result = reference.solve(load, obstruction, guess, lambda step: False)
         if not result.outcome.converged:
             raise SolverError(f"the monolithic solve for the verification {result.outcome.message}")
         state = motions.centred(result.state)

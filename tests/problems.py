@@ -56,7 +56,7 @@ def cellwise(mesh, expression):
 
 
 def with_phases(problem, phases, stiff):
-    """Return the problem on the unit square with Young's modulus `stiff` where the grid [x, y] is true, and 1 elsewhere."""
+    """Give a problem on the unit square the modulus `stiff` where the grid [x, y] is true, and 1 elsewhere."""
     centroids = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 0))
     pixels = (centroids.interpolate(fd.SpatialCoordinate(problem.mesh)).dat.data_ro * phases.shape).astype(int)
     young = cellwise(problem.mesh, fd.Constant(1))

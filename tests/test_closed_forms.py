@@ -47,7 +47,12 @@ def shaken(mesh, seed):
 @pytest.mark.parametrize("strategy", ["hybrid", "monolithic"])
 @pytest.mark.parametrize(
     ("element", "state"),
-    [(element, state) for element in ELEMENTS for state in ("strain", "stress", "3D") if (element, state) != ("AW", "3D")],
+    [
+        (element, state)
+        for element in ELEMENTS
+        for state in ("strain", "stress", "3D")
+        if (element, state) != ("AW", "3D")
+    ],
 )
 def test_interference_patch(element, state, strategy):
     young, poisson, overlap = 7.0, 0.3, 0.01
@@ -133,7 +138,10 @@ def test_tractions_hold_at_corners_and_where_they_jump(element, diagonal):
     traction = solution.stress * fd.FacetNormal(mesh)
     corner = fd.conditional(x > 7 / 8, 0, 1) if element == "AW" else 1
     crossing = 1e-4 if element == "AW" and diagonal != "crossed" else 1e-6
-    assert np.sqrt(abs(fd.assemble(corner * fd.inner(traction - top, traction - top) * fd.ds(4, degree=6)))) < crossing * 0.01
+    assert (
+        np.sqrt(abs(fd.assemble(corner * fd.inner(traction - top, traction - top) * fd.ds(4, degree=6))))
+        < crossing * 0.01
+    )
     assert fd.assemble(traction[1] * fd.ds(1)) == pytest.approx(0.003)
     fine = fd.UnitSquareMesh(48, 48)
     top = fd.as_vector([0, fd.conditional(fd.SpatialCoordinate(fine)[0] > 0.5, -0.01, 0)])

@@ -61,7 +61,9 @@ def test_mumps_gives_the_schur_complement_and_then_solves_the_interior():
     factors = np.random.default_rng(0).standard_normal((9, 9))
     dense, kept = factors @ factors.T + np.eye(9), np.array([1, 4, 8])
     inner, csr = np.setdiff1d(np.arange(9), kept), (np.arange(10) * 9, np.tile(np.arange(9), 9))
-    matrix = PETSc.Mat().createAIJ(9, csr=(*(part.astype(PETSc.IntType) for part in csr), dense.ravel()), comm=fd.COMM_SELF)
+    matrix = PETSc.Mat().createAIJ(
+        9, csr=(*(part.astype(PETSc.IntType) for part in csr), dense.ravel()), comm=fd.COMM_SELF
+    )
     pc = PETSc.PC().create(fd.COMM_SELF)
     pc.setOperators(matrix)
     pc.setType("cholesky")
@@ -69,7 +71,9 @@ def test_mumps_gives_the_schur_complement_and_then_solves_the_interior():
     pc.setFactorSetUpSolverType()
     stop_at_schur_complement(pc.getFactorMatrix(), kept)
     pc.setUp()
-    assert take_schur_complement(pc.getFactorMatrix(), 3) == pytest.approx(np.linalg.inv(np.linalg.inv(dense)[np.ix_(kept, kept)]))
+    assert take_schur_complement(pc.getFactorMatrix(), 3) == pytest.approx(
+        np.linalg.inv(np.linalg.inv(dense)[np.ix_(kept, kept)])
+    )
     x, b = matrix.createVecs()
     b.set(1)
     pc.apply(b, x)

@@ -38,13 +38,15 @@ def test_units(element, settings, length, modulus):
     assert 0.1 < unit.contact.area < 0.9
     assert abs(scaled.iterations - unit.iterations) <= 2
     assert scaled.strain_energy / (modulus * length**2) == pytest.approx(unit.strain_energy, rel=1e-5)
-    assert scaled.contact.pressure / modulus == pytest.approx(unit.contact.pressure, abs=1e-5 * unit.contact.max_pressure)
+    assert scaled.contact.pressure / modulus == pytest.approx(
+        unit.contact.pressure, abs=1e-5 * unit.contact.max_pressure
+    )
     expected = unit.displacement.dat.data_ro
     assert abs(scaled.displacement.dat.data_ro / length - expected).max() < 1e-5 * abs(expected).max()
 
 
 def turned_part(degrees):
-    """The plate with a hole and an insert, with a roller, a moved support, a traction, a body force and two obstacles."""
+    """The plate with hole and insert, with a roller, a moved support, a traction, a weight and two obstacles."""
     problem, angle = from_case(STARTERS / "part" / "part.toml"), np.radians(degrees)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     problem.mesh.coordinates.dat.data[:] = problem.mesh.coordinates.dat.data_ro @ turn.T
@@ -86,7 +88,11 @@ def figures():
     indenter = fc.Contact(2, fc.Sphere((16, 0.5), 10 - 0.01))
     loose = replace(held, supports=[fc.Support(3, components=["y"])], body_force=(1e-4, 0), contacts=[indenter])
     cube = fc.Problem(
-        fd.BoxMesh(8, 3, 3, 2, 1, 1), 1, 0.3, supports=[fc.Support(1)], contacts=[fc.Contact(2, fc.Sphere((5, 0.5, 0.5), 3.05))]
+        fd.BoxMesh(8, 3, 3, 2, 1, 1),
+        1,
+        0.3,
+        supports=[fc.Support(1)],
+        contacts=[fc.Contact(2, fc.Sphere((5, 0.5, 0.5), 3.05))],
     )
     multiscale = {"coarse_cells": [12, 2], "oversampling": 2}
     runs = [
@@ -132,7 +138,9 @@ def test_rank_count(ranks, serial, mpi, tmp_path):
     for name, expected in serial.items():
         assert abs(parallel[name]["iterations"] - expected["iterations"]) <= 2, name
         assert parallel[name]["values"] == pytest.approx(expected["values"], rel=1e-5), name
-        assert parallel[name]["pressure"] == pytest.approx(expected["pressure"], abs=1e-5 * max(expected["pressure"])), name
+        assert parallel[name]["pressure"] == pytest.approx(
+            expected["pressure"], abs=1e-5 * max(expected["pressure"])
+        ), name
         assert parallel[name]["idle ranks"] > 0, name
 
 

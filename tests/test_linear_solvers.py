@@ -37,7 +37,7 @@ def inclusions(cells, poisson):
 
 
 @pytest.mark.parametrize(
-    ("element", "poisson", "meshes"), [("P1", 0.35, (32, 128)), ("P2", 0.35, (16, 64)), ("JM", 0.4999, (16, 64))]
+    ("element", "poisson", "meshes"), [("P1", 0.35, (32, 128)), ("P2", 0.35, (32, 96)), ("JM", 0.4999, (16, 64))]
 )
 def test_krylov_counts_stay_bounded_at_high_contrast(element, poisson, meshes):
     settings = {"linear_solver": "iterative", "petsc": {"ksp_rtol": 1e-8}}
@@ -60,7 +60,11 @@ def test_options_reach_bulk_and_strip_apart(element, tmp_path):
 
 def test_mixed_subproblems_take_the_users_fieldsplit():
     problem = paper_model(2, 16, "material.0.poisson=0.4999")
-    options = {"ksp_type": "gmres", "pc_fieldsplit_type": "multiplicative", "fieldsplit_displacement_pc_type": "cholesky"}
+    options = {
+        "ksp_type": "gmres",
+        "pc_fieldsplit_type": "multiplicative",
+        "fieldsplit_displacement_pc_type": "cholesky",
+    }
     solution = solve(problem, "JM", linear_solver="iterative", petsc=options)
     assert not solution.warnings
     assert distance(solution, solve(problem, "JM")) < 1e-5

@@ -47,7 +47,13 @@ def everything(mesh, d=2):
 
 @pytest.mark.parametrize(("element", "d"), [*((element, 2) for element in MULTISCALE), ("P1-CEM", 3), ("JM-CEM", 3)])
 def test_patches_that_cover_the_bulk_give_the_fine_solution(element, d):
-    mesh = fd.UnitSquareMesh(12, 12) if d == 2 else fd.UnitCubeMesh(3, 3, 3) if "JM" in element else fd.UnitCubeMesh(6, 6, 6)
+    mesh = (
+        fd.UnitSquareMesh(12, 12)
+        if d == 2
+        else fd.UnitCubeMesh(3, 3, 3)
+        if "JM" in element
+        else fd.UnitCubeMesh(6, 6, 6)
+    )
     problem = everything(mesh, d)
     solution = solve(problem, element, coarse_cells=4 if d == 2 else 3, oversampling=4)
     assert solution.contact.area > 0 and solution.reduced_dofs is not None
@@ -56,7 +62,10 @@ def test_patches_that_cover_the_bulk_give_the_fine_solution(element, d):
 
 @pytest.mark.parametrize(
     ("element", "contrast", "poisson"),
-    [*((element, contrast, 0.35) for element in ("P1-CEM", "JM-CEM") for contrast in (1e-4, 1e3, 1e4)), ("JM-CEM", 1e4, 0.499)],
+    [
+        *((element, contrast, 0.35) for element in ("P1-CEM", "JM-CEM") for contrast in (1e-4, 1e3, 1e4)),
+        ("JM-CEM", 1e4, 0.499),
+    ],
 )
 def test_defaults_follow_the_material(element, contrast, poisson):
     problem = with_phases(replace(paper_model(1), poisson=poisson), random_phases(seed=int(contrast) + 11), contrast)
@@ -76,7 +85,9 @@ def test_a_group_that_falls_apart_is_split():
     mesh = fd.UnitSquareMesh(4, 24)
     radius, angle = 1 + mesh.coordinates.dat.data_ro[:, 0], np.pi * mesh.coordinates.dat.data_ro[:, 1]
     mesh.coordinates.dat.data[:] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
-    problem = fc.Problem(mesh, 1, 0.3, supports=[fc.Support([3, 4])], contacts=[fc.Contact(2, fc.Plane((0, 1.98), (0, -1)))])
+    problem = fc.Problem(
+        mesh, 1, 0.3, supports=[fc.Support([3, 4])], contacts=[fc.Contact(2, fc.Plane((0, 1.98), (0, -1)))]
+    )
     one, two = (solve(problem, "P1-CEM", coarse_cells=[n, 3], strip_width=0.2, modes=3, oversampling=9) for n in (1, 2))
     # The rows of the first grid hold 2, 1 and 1 pieces, and those of the second 2 each.
     assert two.reduced_dofs - one.reduced_dofs == 3 * (6 - 4)

@@ -25,12 +25,16 @@ def factorizations(monkeypatch):
 
 
 def indented(**changes):
-    problem = fc.Problem(fd.UnitSquareMesh(16, 16), 1, 0.3, supports=[fc.Support(3)], contacts=[fc.Contact(4, fc.Gap(-0.01))])
+    problem = fc.Problem(
+        fd.UnitSquareMesh(16, 16), 1, 0.3, supports=[fc.Support(3)], contacts=[fc.Contact(4, fc.Gap(-0.01))]
+    )
     return replace(problem, **changes)
 
 
 @both_forms
-@pytest.mark.parametrize("settings", [{}, {"enforcement": "exact"}, {"linear_solver": "iterative"}, {"strategy": "monolithic"}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{}, {"enforcement": "exact"}, {"linear_solver": "iterative"}, {"strategy": "monolithic"}], ids=str
+)
 def test_a_sequence_on_one_solver_equals_fresh_solves(element, settings):
     problem = indented()
     solver = fc.Solver(problem, **ELEMENTS[element], **settings)

@@ -9,6 +9,9 @@ from firecontact._controller.step import Step
 from firecontact._controller.subproblem import Subproblem, Trace
 from firecontact._controller.updates import Alternating
 
+# At high contrast, rounding alone leaves a mismatch of up to this size.
+_ROUNDING = 1e-8
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -49,7 +52,7 @@ class Controller:
             work = self._work()
             stopped = observer(Step(iteration, change, int(from_strip.active.sum()), *(work - done).tolist()))
             done = work
-            if change <= self.tolerance and mismatch <= update.slack * self.tolerance:
+            if change <= self.tolerance and mismatch <= max(update.slack * self.tolerance, _ROUNDING):
                 return Outcome(True, f"converged in {iteration} iteration{'s' * (iteration > 1)}")
             if not np.isfinite(change + mismatch):
                 return Outcome(False, f"the iteration broke down: iteration {iteration} is not finite")

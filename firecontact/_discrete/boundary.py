@@ -67,7 +67,9 @@ class Boundary:
             direction = row["direction"].copy()
             direction[own >= 0] = asked["direction"][chosen[own[own >= 0]]]
             direction = direction.reshape(*shape, d)
-            return ContactSide(facets, row["value"].reshape(shape), direction, own.reshape(shape), supported.reshape(shape))
+            return ContactSide(
+                facets, row["value"].reshape(shape), direction, own.reshape(shape), supported.reshape(shape)
+            )
 
         ends = np.cumsum([facets.nodes.size for facets, _ in sides], dtype=int)
         points = ContactPoints(

@@ -29,7 +29,9 @@ class Facets:
         comm, d = model.comm, model.dimension
         vertices_of = np.array([np.delete(np.arange(d + 1), side) for side in range(d + 1)])
         nodes_of = np.array([np.flatnonzero(abs(column) < 1e-12) for column in model.reference_nodes.T])
-        barycentric = np.array([model.reference_nodes[np.ix_(*side)] for side in zip(nodes_of, vertices_of, strict=True)])
+        barycentric = np.array(
+            [model.reference_nodes[np.ix_(*side)] for side in zip(nodes_of, vertices_of, strict=True)]
+        )
         masses = np.array([_mass(points, model.space.ufl_element().degree()) for points in barycentric])
 
         vertices = model.vertices.of_cells[cells[:, None], vertices_of[sides]]
@@ -40,7 +42,9 @@ class Facets:
         self.nodes = joined(comm, model.nodes.ids[self._local_nodes])
         self.barycentric, self.mass = barycentric[joined(comm, sides)], masses[joined(comm, sides)]
         self.share = self.mass.sum(axis=2).round(14)
-        self.body, self.shear, self.lame = (joined(comm, of[cells]) for of in (model.bodies[1], model.shear, model.lame))
+        self.body, self.shear, self.lame = (
+            joined(comm, of[cells]) for of in (model.bodies[1], model.shear, model.lame)
+        )
 
         edges = self.corners[:, 1:] - self.corners[:, :1]
         normal = edges[:, 0, ::-1] * [1, -1] if d == 2 else np.cross(edges[:, 0], edges[:, 1]) / 2

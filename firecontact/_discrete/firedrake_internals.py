@@ -28,6 +28,8 @@ def cell_tensors(form: Any, markers: tuple[int, ...] | None = None) -> np.ndarra
     mesh = spaces[0].mesh()
     shape = [space.finat_element.space_dimension() * space.block_size for space in spaces]
     result = op2.Dat(op2.DataSet(mesh.cell_set, int(np.prod(shape))), dtype=float)
+    # Counting versions would make a PETSc vector of the same size, which nothing needs.
+    result.increment_dat_version = lambda: None
     for kernel in compile_form(form, "cell_tensors"):
         info = kernel.kinfo
         if info.integral_type not in ("cell", "exterior_facet") or tuple(info.subdomain_id) != ("otherwise",):

@@ -16,12 +16,9 @@ import firedrake as fd
 import numpy as np
 
 from firecontact._discrete.firedrake_internals import cell_tensors
-from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function
+from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function, chunks
 from firecontact._parallel import extremes
 from firecontact._problem.problem import Problem
-
-# Cells eliminated at a time: few enough that the intermediate arrays stay in the cache.
-_CHUNK = 512
 
 # A polynomial stress is symmetric at each vertex, so a cell's tractions miss one pattern there. Where the edges at a
 # vertex lie on two lines, no cell resists that pattern of x. Springs of this share of the least shear modulus
@@ -43,13 +40,16 @@ class MixedModel(Model):
         super().__init__(problem, space, displacement_space)
         a, b, c = cell_tensors(compliance), cell_tensors(divergence), cell_tensors(traction)
         (cells, m, s), n = b.shape, c.shape[1]
-        self.stiffness, self.lift, self.bubble = np.empty((cells, n, n)), np.empty((cells, m, n)), np.empty((cells, m, m))
+        self.stiffness, self.lift, self.bubble = (
+            np.empty((cells, n, n)),
+            np.empty((cells, m, n)),
+            np.empty((cells, m, m)),
+        )
         self._stress_of_nodal, self._stress_of_force = np.empty((cells, s, n)), np.empty((cells, s, m))
         rigid = self.dimension * (self.dimension + 1) // 2
         self._jumps = self._trace_jumps() if s - m < n - rigid else np.zeros((n, 0))
         self._springs = _SPRING * extremes(self.comm, self.shear)[0] * self.volumes ** (1 - 2 / self.dimension)
-        for start in range(0, cells, _CHUNK):
-            chunk = slice(start, start + _CHUNK)
+        for chunk in chunks(cells, s * s):
             self._eliminate(chunk, a[chunk], b[chunk], c[chunk])
         self.dofs = self._stress_space.dim() + displacement_space.dim() - self._shared_tractions()
 
@@ -91,7 +91,7 @@ class MixedModel(Model):
         split = np.maximum(modulus - 2 * self.shear / self.dimension, 0.1 * modulus)
         return VolumeTerm(flux, split / self.volumes, self.volumes / (2 * self.shear))
 
-    def stress_norm(self, cells: Any, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
+    def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
         in_springs = self._springs[cells] @ np.square(nodal @ self._jumps).sum(axis=1)
         return super().stress_norm(cells, nodal, force) - float(in_springs)
 

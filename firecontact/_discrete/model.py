@@ -16,6 +16,7 @@ import numpy as np
 from firecontact._discrete.firedrake_internals import cell_tensors, owned_cell_nodes, reference_mass, reference_nodes
 from firecontact._discrete.nodes import Nodes
 from firecontact._problem.problem import Problem
+from firecontact._problem.values import at_centroids
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,12 @@ class VolumeTerm:
     compliance: np.ndarray
 
 
+def chunks(cells: int, numbers: int) -> list[slice]:
+    """Divide cells with so many numbers each into runs whose intermediate arrays stay in the cache."""
+    step = max(1, (1 << 17) // numbers)
+    return [slice(start, start + step) for start in range(0, cells, step)]
+
+
 def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Multiply each matrix by its vector."""
     return np.einsum("cij,cj->ci", matrices, vectors)
@@ -87,8 +94,8 @@ class Model(ABC):
         self.lame = self._sample(problem.material.lame)
 
     def _sample(self, expression: Any) -> np.ndarray:
-        space = fd.FunctionSpace(self.problem.mesh, "DG", 0)
-        return fd.Function(space).interpolate(expression).dat.data_ro[owned_cell_nodes(space)[:, 0]]
+        values = at_centroids(self.problem.mesh, expression)
+        return values.dat.data_ro[owned_cell_nodes(values.function_space())[:, 0]]
 
     def corners(self, cells: Any = slice(None)) -> np.ndarray:
         """Return the vertex coordinates of the given cells."""
@@ -100,13 +107,14 @@ class Model(ABC):
         return self.vertices.ids[self.vertices.of_cells]
 
     def _measure_cells(self) -> None:
-        corners = self.corners()
-        edges = corners[:, 1:] - corners[:, :1]
-        self.centroids = np.einsum("cvi->ci", corners) / (self.dimension + 1)
-        if self.dimension == 2:
-            self.volumes = abs(edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
-        else:
-            self.volumes = abs(np.einsum("ci,ci->c", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2])) / 6
+        count, d = len(self.nodes.of_cells), self.dimension
+        self.centroids, self.volumes = np.empty((count, d)), np.empty(count)
+        for cells in chunks(count, d * d):
+            corners = self.corners(cells)
+            edges = corners[:, 1:] - corners[:, :1]
+            across = edges[:, 1, ::-1] * [0.5, -0.5] if d == 2 else np.cross(edges[:, 1], edges[:, 2]) / 6
+            self.centroids[cells] = np.einsum("cvi->ci", corners) / (d + 1)
+            self.volumes[cells] = abs(np.einsum("ci,ci->c", edges[:, 0], across))
 
     @cached_property
     def bodies(self) -> tuple[int, np.ndarray]:
@@ -132,19 +140,24 @@ class Model(ABC):
             return State(nodal, force, nodal)
         return State(nodal, force, apply(self.lift[cells], nodal) + apply(self.bubble[cells], force))
 
-    def stress_norm(self, cells: Any, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
+    def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
         """Return ∫σ:Aσ over the given cells of this rank."""
         # Without the translation, a large rigid motion costs fewer digits.
-        relative = nodal - np.tile(nodal[:, : self.dimension], len(self.reference_nodes))
-        total = _quadratic(self.stiffness, cells, relative)
-        if force is not None and self.bubble is not None:
-            total += _quadratic(self.bubble, cells, force)
+        n, total = nodal.shape[1], 0.0
+        relative = np.eye(n) - np.tile(np.eye(n, self.dimension), len(self.reference_nodes))
+        for rows in chunks(len(cells), n * n):
+            total += _quadratic(self.stiffness, cells[rows], nodal[rows] @ relative)
+            if force is not None and self.bubble is not None:
+                total += _quadratic(self.bubble, cells[rows], force[rows])
         return total
 
-    def displacement_norm(self, cells: Any, displacement: np.ndarray) -> float:
+    def displacement_norm(self, cells: np.ndarray, displacement: np.ndarray) -> float:
         """Return ∫u·u over the given cells of this rank."""
         mass = np.kron(self.reference_mass, np.eye(self.dimension))
-        return float(np.einsum("ci,ci->c", displacement @ mass, displacement) @ self.volumes[cells])
+        return sum(
+            float(np.einsum("ci,ci->c", displacement[rows] @ mass, displacement[rows]) @ self.volumes[cells[rows]])
+            for rows in chunks(len(cells), len(mass))
+        )
 
     def displacement(self, state: State) -> Any:
         """Return the displacement of a solution on all cells, as a Function."""
@@ -155,13 +168,8 @@ class Model(ABC):
         """Return the stress of a solution on all cells, as a Function."""
 
 
-def _quadratic(matrices: np.ndarray, cells: Any, vectors: np.ndarray) -> float:
-    if len(vectors) < len(matrices) / 2:
-        return float(np.vdot(vectors, apply(matrices[cells], vectors)))
-    # Padding the vectors is cheaper than copying most of the matrices.
-    padded = np.zeros(matrices.shape[:2])
-    padded[cells] = vectors
-    return float(np.vdot(padded, apply(matrices, padded)))
+def _quadratic(matrices: np.ndarray, cells: np.ndarray, vectors: np.ndarray) -> float:
+    return float(np.vdot(vectors, apply(np.take(matrices, cells, axis=0), vectors)))
 
 
 def as_function(space: Any, cell_values: np.ndarray, name: str) -> Any:
@@ -190,4 +198,6 @@ class DisplacementModel(Model):
 
     def stress(self, state: State, displacement: Any) -> Any:
         space = fd.TensorFunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1)
-        return fd.Function(space, name="stress").interpolate(self.problem.material.stress(fd.sym(fd.grad(displacement))))
+        return fd.Function(space, name="stress").interpolate(
+            self.problem.material.stress(fd.sym(fd.grad(displacement)))
+        )

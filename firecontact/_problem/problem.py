@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import firedrake as fd
@@ -14,7 +13,7 @@ from firecontact._parallel import extremes
 from firecontact._problem.conditions import Boundary, Contact, Support, Traction
 from firecontact._problem.elasticity import Material
 from firecontact._problem.obstacles import Obstacle
-from firecontact._problem.values import scalar, vector
+from firecontact._problem.values import at_centroids, scalar, vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Problem:
             if not isinstance(entries, Sequence) or not all(isinstance(entry, kind) for entry in entries):
                 raise InputError(f"{name} must be a list of firecontact.{kind.__name__}, not {entries!r}")
             object.__setattr__(self, name, tuple(entries))
-        self._cell_materials()
+        self._cell_materials  # noqa: B018 (reading them checks them)
         vector(self.body_force, self.dimension, "body_force")
         self._check_conditions()
 
@@ -66,11 +65,11 @@ class Problem:
         """The lowest and the highest corner, as two rows."""
         return np.array([extremes(self.mesh.comm, axis) for axis in self.mesh.coordinates.dat.data_ro.T]).T
 
+    @cached_property
     def _cell_materials(self) -> tuple[Any, Any]:
-        """Return E and ν at the cell centroids as Functions, after checking their present values."""
-        space = fd.FunctionSpace(self.mesh, "DG", 0)
-        young = fd.Function(space, name="young").interpolate(self.material.young)
-        poisson = fd.Function(space, name="poisson").interpolate(self.material.poisson)
+        """E and ν at the cell centroids, as Functions with checked values."""
+        young = at_centroids(self.mesh, self.material.young, "young")
+        poisson = at_centroids(self.mesh, self.material.poisson, "poisson")
         low, high = extremes(self.mesh.comm, young.dat.data_ro)
         if not 0 < low <= high < np.inf:
             raise InputError(f"young must be positive and finite, but takes the value {high if low > 0 else low}")
@@ -86,7 +85,7 @@ class Problem:
         markers = set()
         for entry in entries:
             marker = self.boundary_names.get(entry) if isinstance(entry, str) else entry
-            if not isinstance(marker, Integral) or marker not in present:
+            if marker is None or marker not in present:
                 known = [*self.boundary_names, *map(str, present)]
                 raise InputError(f"{owner}: the mesh has no boundary {entry!r}. {suggest(entry, known)}")
             markers.add(int(marker))
@@ -137,4 +136,6 @@ def _check_mesh(mesh: Any) -> None:
         )
     element = mesh.coordinates.ufl_element()
     if element.degree() != 1 or element.family() != "Lagrange":
-        raise InputError("the mesh is curved (second-order) or periodic. It needs straight cells: mesh it with order 1.")
+        raise InputError(
+            "the mesh is curved (second-order) or periodic. It needs straight cells: mesh it with order 1."
+        )

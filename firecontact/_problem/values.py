@@ -36,3 +36,12 @@ def vector(value: Any, dimension: int, name: str) -> Any:
     if all(isinstance(entry, Real) for entry in value):
         return fd.Constant(np.array(value, dtype=float))
     return ufl.as_vector(entries)
+
+
+def at_centroids(mesh: Any, expression: Any, name: str | None = None) -> Any:
+    """Return a new Function with the value of a scalar expression at each cell's centroid."""
+    function = fd.Function(fd.FunctionSpace(mesh, "DG", 0), name=name)
+    if isinstance(expression, fd.Function) and expression.function_space() == function.function_space():
+        function.dat.data_wo[:] = expression.dat.data_ro
+        return function
+    return function.interpolate(expression)

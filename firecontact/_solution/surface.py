@@ -40,7 +40,9 @@ def contact_surface(points: ContactPoints, normal: np.ndarray, forces: np.ndarra
 
     position, pressure, gap, entries, facets = (np.concatenate(column) for column in zip(*columns, strict=True))
     deepest = float(abs(clearance.min()))
-    return ContactSurface(position, pressure, gap, entries, facets, total, area, float(pressure.max(initial=0)), deepest)
+    return ContactSurface(
+        position, pressure, gap, entries, facets, total, area, float(pressure.max(initial=0)), deepest
+    )
 
 
 def _force_at_supports(side: ContactSide, force: np.ndarray) -> np.ndarray:
@@ -58,7 +60,9 @@ def _force_at_supports(side: ContactSide, force: np.ndarray) -> np.ndarray:
     mass = side.facets.mass * side.facets.area[:, None, None]
     pair = pressed[:, :, None] & pressed[:, None, :]
     rows, columns = (np.broadcast_to(ends, pair.shape)[pair] for ends in (index[:, :, None], index[:, None, :]))
-    pressure = np.atleast_1d(spsolve(sparse.csc_array((mass[pair], (rows, columns))), np.bincount(slot, force[pressed])))
+    pressure = np.atleast_1d(
+        spsolve(sparse.csc_array((mass[pair], (rows, columns))), np.bincount(slot, force[pressed]))
+    )
     return np.maximum(np.einsum("fij,fj->fi", mass, pressure[index] * pressed), 0) * side.held
 
 

@@ -13,12 +13,9 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._discrete.frames import Frames
-from firecontact._discrete.model import Load, Model, State, VolumeTerm, apply
+from firecontact._discrete.model import Load, Model, State, VolumeTerm, apply, chunks
 from firecontact._discrete.rigid import rigid_modes
 from firecontact._parallel import summed
-
-# Matrix entries handed to PETSc at a time.
-_CHUNK = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -138,19 +135,18 @@ class Subdomain:
 
     def _fill(self, matrix: Any, numbers: np.ndarray, without: VolumeTerm | None) -> Any:
         n = self.model.stiffness.shape[1]
-        step = max(1, _CHUNK // n**2)
-        for start in range(0, len(self.cells), step):
-            cells = self.cells[start : start + step]
+        for chunk in chunks(len(self.cells), n * n):
+            cells, start = self.cells[chunk], chunk.start
             blocks = np.take(self.model.stiffness, cells, axis=0)
             if without is not None:
                 flux = without.flux[cells]
                 blocks -= without.weight[cells, None, None] * flux[:, :, None] * flux[:, None, :]
-            edge = self._edge[slice(*np.searchsorted(self._edge, [start, start + step]))]
+            edge = self._edge[slice(*np.searchsorted(self._edge, [start, chunk.stop]))]
             if len(edge):
                 frame, fixed = self.cell_frames(edge)
                 coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(n, dtype=bool)
                 blocks[edge - start] = (frame.swapaxes(1, 2) @ blocks[edge - start] @ frame) * coupled
-            rows = numbers[self._cell_nodes[start : start + step]]
+            rows = numbers[self._cell_nodes[chunk]]
             matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(cells), -1), PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix

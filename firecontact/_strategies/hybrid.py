@@ -99,13 +99,17 @@ class Hybrid:
             robin = self._reduction.stiffness
         else:
             # The bulk answers a wave of length ℓ with a stiffness of about E/ℓ. This takes ℓ between h and the body.
-            robin = interface.modulus * interface.area / np.sqrt(interface.size * model.size)
+            # Stiff inclusions mostly float in the rest, so they count as no stiffer than it.
+            modulus = np.minimum(interface.modulus, np.median(interface.modulus))
+            robin = modulus * interface.area / np.sqrt(interface.size * model.size)
             whole = Subdomain(model, np.arange(len(self.in_strip)), frames)
             self._bulk = BorderedBulk(
                 self._bulk_domain, whole, strip, interface, points, settings, options, self._iterative
             )
         common = (strip, interface, points, robin, robin.ndim == 1, settings, options)
-        self._strip = CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative, tolerance)
+        self._strip = (
+            CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative, tolerance)
+        )
 
     def solve(
         self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]

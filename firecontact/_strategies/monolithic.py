@@ -32,7 +32,10 @@ class Monolithic:
         iterative = is_iterative(model, settings)
         matrix, solver = sparse_solver(self._whole, lambda matrix: matrix, iterative, "monolithic_", options)
         self._system = ContactSystem(matrix, solver, self._whole.select(points.node, points.axis), grounded=False)
-        self.choices: dict[str, Any] = {"strategy": "monolithic", "linear_solver": "iterative" if iterative else "direct"}
+        self.choices: dict[str, Any] = {
+            "strategy": "monolithic",
+            "linear_solver": "iterative" if iterative else "direct",
+        }
 
     def solve(
         self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]

@@ -41,7 +41,9 @@ class SchurReduction(Reduction):
         is_listed = self._places < self._listed
         self.stiffness = np.zeros((self._listed, self._listed))
         self.stiffness[np.ix_(self._places[is_listed], self._places[is_listed])] = local[np.ix_(is_listed, is_listed)]
-        self._seams = _Seams(comm, local, self._places, self._listed, len(skeleton)) if len(skeleton) > len(listed) else None
+        self._seams = (
+            _Seams(comm, local, self._places, self._listed, len(skeleton)) if len(skeleton) > len(listed) else None
+        )
         if self._seams:
             self.stiffness -= self._seams.coupling.T @ self._seams.response
         self.stiffness = summed(comm, self.stiffness)
@@ -67,6 +69,10 @@ class SchurReduction(Reduction):
                 break
         if self._ksp.pc.getFailedReason():
             self._solve(matrix.createVecLeft())
+        # The factor has its own copy of the entries, so a stand-in without any frees the matrix.
+        self._ksp.pc.setReusePreconditioner(True)
+        self._ksp.setOperators(PETSc.Mat().createConstantDiagonal(size, 1, comm=PETSc.COMM_SELF))
+        matrix.destroy()
         return take_schur_complement(self._ksp.pc.getFactorMatrix(), len(self._border) + 1)[:-1, :-1]
 
     def _solve(self, b: Any) -> Any:

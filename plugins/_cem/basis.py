@@ -17,7 +17,9 @@ from firecontact_plugins._cem.patches import Patches
 def standard_sources(cell: CoarseCell) -> np.ndarray:
     """Return the rim forces of a cell's offline patch problems: modes, pockets, interface, uniform body forces."""
     uniform = [cell.source(load) for load in cell.uniform_loads()]
-    return np.column_stack([cell.coupling @ cell.relaxation, cell.swelling_forces, -cell.relaxed[:, cell.place >= 0], *uniform])
+    return np.column_stack(
+        [cell.coupling @ cell.relaxation, cell.swelling_forces, -cell.relaxed[:, cell.place >= 0], *uniform]
+    )
 
 
 class Basis:
@@ -79,57 +81,81 @@ class Basis:
 class Correctors:
     """Patch solutions for loads.
 
-    Each coarse cell remembers the sources that it has solved for. A load that those span, such as a multiple of an
-    earlier one or a body force that is uniform on the cell, needs no patch solve.
+    Each coarse cell remembers the sources that it has solved for, each in a slot of one long list of amounts.
+    A load that they span, such as a multiple of an earlier one or a body force that is uniform on the cell, needs no
+    patch solve. New sources take turns in the cell's spare slots.
     """
 
-    # The most sources that a cell remembers beyond the standard ones.
-    _MEMORY = 8
+    _SPARE = 8
 
     def __init__(
         self, grid: CoarseGrid, cells: list[CoarseCell], patches: Patches, basis: Basis, answers: list[dict[int, Any]]
     ) -> None:
-        self._grid, self._cells, self._patches = grid, cells, patches
+        self._grid, self._cells, self._patches, self._summed = grid, cells, patches, basis.summed
         counts = grid.collect([cell.count + cell.pockets for cell in cells])
 
         def useful(number: int, columns: np.ndarray) -> np.ndarray:
             return np.delete(columns, slice(counts[number], len(basis.fed[number])), axis=1)
 
-        self._sources = [useful(number, standard_sources(cell)) for number, cell in zip(grid.mine, cells, strict=True)]
-        self._standard = grid.collect([sources.shape[1] for sources in self._sources])
-        self._answers = [{source: useful(source, values) for source, values in answer.items()} for answer in answers]
-
-    def _fit(self, k: int, source: np.ndarray) -> np.ndarray | None:
-        cell = self._cells[k]
-        weight = (~cell.fixed & (cell.place < 0)) / np.sqrt(cell.relaxed.diagonal())
-        known, wanted = self._sources[k] * weight[:, None], source * weight
-        lengths = np.maximum(np.linalg.norm(known, axis=0), 1e-300)
-        amounts = np.linalg.lstsq(known / lengths, wanted, rcond=1e-7)[0] / lengths
-        return amounts if np.linalg.norm(known @ amounts - wanted) <= 1e-10 * np.linalg.norm(wanted) else None
-
-    def _remember(self, number: int, known: np.ndarray, new: np.ndarray) -> np.ndarray:
-        standard = self._standard[number]
-        return np.hstack([known[:, :standard], known[:, standard:][:, 1 - self._MEMORY :], new])
+        self._spans = [_Span(cell, useful(n, standard_sources(cell))) for n, cell in zip(grid.mine, cells, strict=True)]
+        self._standard = np.array(grid.collect([span.size for span in self._spans]))
+        self._starts = np.cumsum([0, *(self._standard + self._SPARE)])
+        self._turns = np.zeros(len(self._standard), dtype=int)
+        self._slots = [np.concatenate([self._starts[n] + np.arange(self._standard[n]) for n in own]) for own in answers]
+        self._values = [np.hstack([useful(number, values) for number, values in own.items()]) for own in answers]
 
     def solve(self, loads: list[CellLoad | None]) -> list[np.ndarray]:
         """Return the rim values of the sum of all correctors, on each of this rank's coarse cells."""
-        grid, amounts, unknown = self._grid, {}, {}
-        for k, (number, cell, load) in enumerate(zip(grid.mine, self._cells, loads, strict=True)):
+        grid, amounts, unknown = self._grid, np.zeros(self._starts[-1]), {}
+        for number, cell, span, load in zip(grid.mine.tolist(), self._cells, self._spans, loads, strict=True):
             if load is not None:
                 source = cell.source(load)
-                amounts[number] = self._fit(k, source)
-                if amounts[number] is None:
+                fitted = span.fit(source)
+                if fitted is None:
                     unknown[number] = source[:, None]
-                    self._sources[k] = self._remember(number, self._sources[k], unknown[number])
-                    amounts[number] = np.eye(self._sources[k].shape[1])[-1]
-        if grid.comm.allreduce(len(unknown)):
-            for known, new in zip(self._answers, self._patches.solve(unknown), strict=True):
-                known.update({number: self._remember(number, known[number], values) for number, values in new.items()})
-        amounts = dict(grid.collect(list(amounts.items())))
+                else:
+                    amounts[self._starts[number] : self._starts[number] + len(fitted)] = fitted
+        amounts = self._summed(amounts)
+        if new := grid.collect(list(unknown)):
+            amounts[self._learn(unknown)[new]] = 1
+            self._turns[new] += 1
         return [
-            sum(
-                (known[number] @ amounts[number] for number in sorted(known.keys() & amounts.keys())),
-                np.zeros(cell.rim) if load is None else load.prescribed,
-            )
-            for cell, known, load in zip(self._cells, self._answers, loads, strict=True)
+            values @ amounts[slots] + (0 if load is None else load.prescribed)
+            for values, slots, load in zip(self._values, self._slots, loads, strict=True)
         ]
+
+    def _learn(self, sources: dict[int, np.ndarray]) -> np.ndarray:
+        """Solve for new sources and remember them. Returns the slot whose turn it is, for every coarse cell."""
+        turn = self._standard + self._turns % self._SPARE
+        slots = self._starts[:-1] + turn
+        for k, (number, answers) in enumerate(zip(self._grid.mine, self._patches.solve(sources), strict=True)):
+            if number in sources:
+                self._spans[k].put(turn[number], sources[number])
+            kept = ~np.isin(self._slots[k], slots[list(answers)])
+            self._slots[k] = np.append(self._slots[k][kept], slots[list(answers)])
+            self._values[k] = np.hstack([self._values[k][:, kept], *answers.values()])
+        return slots
+
+
+class _Span:
+    """The sources that one coarse cell has solved for, on its unknowns that are not clamped."""
+
+    def __init__(self, cell: CoarseCell, sources: np.ndarray) -> None:
+        self._weight = (~cell.fixed & (cell.place < 0)) / np.sqrt(cell.relaxed.diagonal())
+        self._sources = np.zeros((cell.rim, 0))
+        self.put(0, sources)
+
+    def put(self, column: int, sources: np.ndarray) -> None:
+        parts = self._sources[:, :column], sources * self._weight[:, None], self._sources[:, column + 1 :]
+        self._sources = np.hstack(parts)
+        self.size = self._sources.shape[1]
+        lengths = np.linalg.norm(self._sources, axis=0)
+        lengths[lengths == 0] = 1
+        self._inverse = np.linalg.pinv(self._sources / lengths, 1e-7) / lengths[:, None]
+
+    def fit(self, source: np.ndarray) -> np.ndarray | None:
+        """Return the amounts of the known sources that make up this one, or None if none do."""
+        wanted = source * self._weight
+        amounts = self._inverse @ wanted
+        rest = wanted - self._sources @ amounts
+        return amounts if rest @ rest <= 1e-18 * (wanted @ wanted) else None

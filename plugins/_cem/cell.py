@@ -24,16 +24,11 @@ from firecontact import plugin
 from firecontact_plugins._cem.grid import CoarseGrid, position_key
 from firecontact_plugins._cem.spectrum import WEIGHT, factorize, lowest_modes
 
-
 # The λ/μ above which pressure needs its own basis functions. It is 5 at ν = 0.417.
 _INCOMPRESSIBLE = 5.0
 
 # The bulk modulus of a pocket in the patch problems, over its shear modulus. The basis decays fastest near this value.
 _SWELLING = 8.0
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("cij,cj->ci", matrices, vectors)
 
 
 @dataclass(frozen=True)
@@ -68,7 +63,10 @@ class FineCells:
             frame.swapaxes(1, 2) @ grid.fetch(model.stiffness[cells]) @ frame,
             frame if model.lift is None else grid.fetch(model.lift[cells]) @ frame,
             np.broadcast_to(0.0, frame.shape) if model.bubble is None else grid.fetch(model.bubble[cells]),
-            *(grid.fetch(values[cells]) for values in (model.volumes, model.shear, model.lame, model.bodies[1])),
+            grid.fetch(model.volumes[cells]),
+            grid.fetch(model.shear[cells]),
+            grid.fetch(model.lame[cells]),
+            grid.fetch(model.bodies[1][cells]),
             np.repeat(grid.rim @ on_side.T, model.dimension, axis=1),
         )
 
@@ -118,7 +116,9 @@ class CoarseCell:
         place = np.argsort(order)
         self.of_cells = np.where(place < outer, place, place + self.pockets)[inverse]
         self._first = np.insert(first[order], outer, np.zeros(self.pockets, dtype=int))
-        self.numbers, self.fixed, self.place = (self._pick(of)[: self.rim] for of in (fine.numbers, fine.fixed, fine.place))
+        self.numbers, self.fixed, self.place = (
+            self._pick(of)[: self.rim] for of in (fine.numbers, fine.fixed, fine.place)
+        )
         self.numbers[outer:] = 2**62 + (number << 24) + np.arange(self.pockets)
         self.fixed[outer:], self.place[outer:] = False, -1
         self._mass = fine.volume[:, None, None] * mass
@@ -148,11 +148,6 @@ class CoarseCell:
         unknowns = np.column_stack([self.of_cells, self._swellings.start + np.maximum(self._pocket, 0)])
         return self._assemble(strain.swapaxes(1, 2) @ self.fine.stiffness @ strain, unknowns)
 
-    def _add_up(self, cell_values: np.ndarray) -> np.ndarray:
-        total = np.zeros((self.size, *cell_values.shape[2:]))
-        np.add.at(total, self.of_cells, cell_values)
-        return total
-
     def rigid_motions(self, origin: np.ndarray, length: float) -> np.ndarray:
         """Return the rigid-body modes on the cell's unknowns."""
         modes = plugin.rigid_modes((self.fine.points - origin) / length)
@@ -175,7 +170,8 @@ class CoarseCell:
         self.count = modes.shape[1]
         self.shapes = fine.lift @ modes[self.of_cells]
         self.mode_forces = self._weights[:, None, None] * self._mass @ self.shapes
-        self._at_nodes = self._add_up(fine.lift.swapaxes(1, 2) @ self.mode_forces)
+        self._at_nodes = np.zeros((self.size, self.count))
+        np.add.at(self._at_nodes, self.of_cells, fine.lift.swapaxes(1, 2) @ self.mode_forces)
         self._bubbles = fine.bubble @ self.mode_forces
 
         stiffness = self._stiffness()
@@ -196,9 +192,10 @@ class CoarseCell:
     def load(self, force: np.ndarray, traction: np.ndarray, prescribed: np.ndarray) -> CellLoad:
         """Condense a load, given as the rows of a `Load` for this cell's fine cells."""
         fine, n = self.fine, self.rim
-        forces = self._add_up(_times(fine.lift.swapaxes(1, 2), force) + _times(fine.frame.swapaxes(1, 2), traction))
+        at_nodes = (force[:, None] @ fine.lift + traction[:, None] @ fine.frame).ravel()
+        forces = np.bincount(self.of_cells.ravel(), at_nodes, self.size)
         interior = self._solve(forces[n:])
-        moments = interior @ self._at_nodes[n:] + np.einsum("cm,cmi->i", force, self._bubbles)
+        moments = interior @ self._at_nodes[n:] + force.ravel() @ self._bubbles.reshape(-1, self.count)
         values = np.zeros(n)
         if prescribed.any():
             values = self._pick(np.linalg.solve(fine.frame, prescribed[..., None])[..., 0])[:n] * self.fixed

@@ -13,6 +13,8 @@ from firecontact_plugins._cem.grid import CoarseGrid, exchange
 # The most matrix entries of one patch problem. Each takes about 50 bytes once it is factored.
 MAX_PATCH_ENTRIES = 2e8
 
+_FACTOR = "cholmod" if PETSc.Sys.hasExternalPackage("suitesparse") else "mumps"
+
 
 class Patches:
     """Each rank solves on the patches of its own coarse cells. `members` lists the coarse cells of every patch.
@@ -83,14 +85,15 @@ class Patches:
         factor = PETSc.PC().create(PETSc.COMM_SELF)
         factor.setOperators(matrix)
         factor.setType("cholesky")
-        factor.setFactorSolverType(SOLVER)
+        factor.setFactorSolverType(_FACTOR)
         factor.setUp()
         matrix.destroy()
         if factor.getFailedReason():
-            raise firecontact.SolverError(f"a patch solve failed: PETSc's factorization reports {factor.getFailedReason()}")
+            raise firecontact.SolverError(
+                f"a patch solve failed: PETSc's factorization reports {factor.getFailedReason()}"
+            )
         return rows, factor
 
-SOLVER="cholmod"
 
 def _solve(factor: Any, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
     forces = np.zeros((factor.getOperators()[0].size[0], sources.shape[1]), order="F")

@@ -36,8 +36,13 @@ class MultiscaleBulk(plugin.Reduction):
 
         file = None
         if settings["basis"] is not None:
-            made_with = {key: settings[key] for key in settings.keys() - {"basis", "load_corrector", "fine_displacement"}}
-            made_with = {"discretization": "mixed-cem" if equilibrated else "primal-cem", **dict(sorted(made_with.items()))}
+            made_with = {
+                key: settings[key] for key in settings.keys() - {"basis", "load_corrector", "fine_displacement"}
+            }
+            made_with = {
+                "discretization": "mixed-cem" if equilibrated else "primal-cem",
+                **dict(sorted(made_with.items())),
+            }
             file = BasisFile(settings["basis"], made_with, grid, cells, model.problem.bounding_box)
         saved = file.read() if file else None
         offline, patches = self._offline(saved, equilibrated)
@@ -75,7 +80,9 @@ class MultiscaleBulk(plugin.Reduction):
                     needed.append(count)
                 cell.condense(modes[k])
                 bar.update()
-        _check_functions(grid.comm.allreduce(sum(cell.count + cell.pockets for cell in cells)), self._bulk.interface_unknowns)
+        _check_functions(
+            grid.comm.allreduce(sum(cell.count + cell.pockets for cell in cells)), self._bulk.interface_unknowns
+        )
         patches = Patches(grid, cells, layers, equilibrated)
         self._advise(needed, layers, advised, patches)
         if saved:
@@ -85,7 +92,7 @@ class MultiscaleBulk(plugin.Reduction):
         return Offline(layers, modes, needed, answers), patches
 
     def _advised_layers(self, equilibrated: bool) -> int:
-        """Each layer gains about a digit. Fine grids, contrast, slender bodies and locking start worse."""
+        """Each layer gains about a digit. Fine grids, contrast, slenderness and locking cost some."""
         ends = self._grid.collect([(cell.fine.shear.min(), cell.fine.shear.max()) for cell in self._cells])
         counts, contrast = self._given["coarse_cells"], np.max(ends) / np.min(ends)
         layers = 1.3 + 0.4 * np.log2(max(counts)) + 0.35 * np.log10(contrast) + np.log10(max(counts) / min(counts))
@@ -139,7 +146,9 @@ class MultiscaleBulk(plugin.Reduction):
         grid, fine = self._grid, self._fine
         unknowns, additions = np.empty(fine.numbers.shape), np.zeros(self._force.shape)
         solutions = list(self._problem.expand(values))
-        for cell, own, load, (rim, amplitudes, added) in zip(self._cells, grid.slices, self._loads, solutions, strict=True):
+        for cell, own, load, (rim, amplitudes, added) in zip(
+            self._cells, grid.slices, self._loads, solutions, strict=True
+        ):
             unknowns[own] = cell.nodal(rim, amplitudes, load)
             if added is not None:
                 additions[own] = cell.shapes @ added

@@ -95,7 +95,9 @@ class BasisFile:
         for name, ours in self._signatures.items():
             theirs = file[f"signature/{name}"][()]
             if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-9, atol=0):
-                what = {"mesh": "another mesh or strip_width", "material": "another material"}.get(name, f"other {name}")
+                what = {"mesh": "another mesh or strip_width", "material": "another material"}.get(
+                    name, f"other {name}"
+                )
                 raise self._refusal(f"was made for {'another strip' if name == 'strip' else what}. {cure}")
 
     def write(self, offline: Offline) -> None:
@@ -115,7 +117,9 @@ class BasisFile:
         try:
             with h5py.File(draft, "w" if first else "r+", locking=False) as file:
                 if first:
-                    file.attrs.update(kind=KIND, format=FORMAT, settings=json.dumps(self._settings), layers=offline.layers)
+                    file.attrs.update(
+                        kind=KIND, format=FORMAT, settings=json.dumps(self._settings), layers=offline.layers
+                    )
                     for name, rows in self._signatures.items():
                         file[f"signature/{name}"] = rows
                 for k, number in enumerate(self._grid.mine):
