@@ -1,7 +1,7 @@
 """The solver's settings: the keys that every discretization has, and the plugin that takes the rest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from firecontact import _registry
@@ -53,7 +53,11 @@ class Settings:
     acceleration: str
     strip_width: Any
     linear_solver: str
-    petsc: dict[str, Any] = field(default_factory=dict)
+    petsc: dict[str, Any]
+
+    @property
+    def exact(self) -> bool:
+        return self.enforcement == "exact"
 
 
 def configure(given: Mapping[str, Any], dimension: int | None = None) -> tuple[Settings, Discretization]:

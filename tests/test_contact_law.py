@@ -5,7 +5,7 @@ from dataclasses import replace
 import firedrake as fd
 import numpy as np
 import pytest
-from problems import SETTINGS, both_forms, distance, every_element, l2, paper_model, solve
+from problems import SETTINGS, both_forms, cellwise, distance, every_element, l2, paper_model, solve
 
 import firecontact as fc
 
@@ -130,3 +130,19 @@ def test_a_loose_piece_of_the_mesh_is_located():
             plex.setLabelValue("Face Sets", edge, 1)
     with pytest.raises(fc.InputError, match=r"2 separate pieces; this is the one around \(3.5, 0.5\)"):
         fc.Solver(fc.Problem(fd.Mesh(plex), 1, 0.3, supports=[fc.Support(1)])).solve()
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("element", ["P2", "JM"])
+def test_exact_contact_in_random_loose_bodies_of_extreme_materials(element, seed):
+    random, mesh = (
+        np.random.default_rng(seed),
+        fd.UnitCubeMesh(2, 3, 2) if element == "P2" else fd.UnitSquareMesh(9, 14),
+    )
+    young = cellwise(mesh, fd.Constant(1))
+    young.dat.data[random.random(len(young.dat.data)) < 0.5] = 1e4
+    weight = 0.01 * np.eye(mesh.geometric_dimension)[0]
+    rollers, wall = [fc.Support(3, components=["y"])], [fc.Contact(2, fc.Gap(0.1 * (seed % 2)))]
+    problem = fc.Problem(mesh, young, 0.4999, body_force=weight, supports=rollers, contacts=wall)
+    solution = solve(problem, element, verify=True, enforcement="exact")
+    assert solution.contact.force == pytest.approx(-weight, abs=1e-7) and max(solution.error.values()) < 1e-5

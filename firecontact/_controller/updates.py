@@ -9,7 +9,7 @@ class Alternating:
     """The strip, then the bulk with the strip's new data."""
 
     # How far above the tolerance the mismatch on the interface may be when the iterates have stopped changing.
-    slack = 10.0
+    slack = 1e3
 
     def __init__(self, start: Trace) -> None:
         self._for_strip = start
@@ -28,8 +28,6 @@ class Alternating:
 class Simultaneous(Alternating):
     """The paper's plain update: both sides use the data of the iteration before."""
 
-    slack = 1e3
-
     def __init__(self, start: Trace) -> None:
         super().__init__(start)
         self._for_bulk = Trace(start.displacement, -start.force)
@@ -46,6 +44,7 @@ class Anderson(Alternating):
     the contact zone has moved under the history. The mixing then restarts with a plain step from the best iterate.
     """
 
+    # Mixing can stall, so its small steps prove less.
     slack = 1.0
     _MEMORY = 60
     _GROWTH = 2.0

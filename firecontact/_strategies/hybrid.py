@@ -92,7 +92,6 @@ class Hybrid:
         if self.reduced_dofs is not None:
             assert self._reduction is not None and self._reduction.dofs is not None
             self.reduced_dofs = self._reduction.dofs + strip.size - len(interface)
-        tolerance = 1e-2 * settings.tolerance
         if self._robin is not None:
             robin = self._robin
         elif self._reduction is not None:
@@ -107,9 +106,7 @@ class Hybrid:
                 self._bulk_domain, whole, strip, interface, points, settings, options, self._iterative
             )
         common = (strip, interface, points, robin, robin.ndim == 1, settings, options)
-        self._strip = (
-            CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative, tolerance)
-        )
+        self._strip = CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative)
 
     def solve(
         self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]

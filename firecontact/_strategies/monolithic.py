@@ -15,7 +15,7 @@ from firecontact._split.subdomain import Subdomain
 from firecontact._strategies.strategy import Result, is_iterative
 from firecontact._subproblems.contact_system import ContactSystem, Obstruction
 from firecontact._subproblems.linear import sparse_solver
-from firecontact._subproblems.newton import Newton
+from firecontact._subproblems.newton import solve_contact
 from firecontact._subproblems.options import PetscOptions
 
 
@@ -26,7 +26,7 @@ class Monolithic:
     offline_seconds = None
 
     def __init__(self, model: Model, frames: Frames, points: ContactPoints, settings: Settings, options: PetscOptions):
-        self._settings, self._options = settings, options
+        self._settings = settings
         self.in_strip = np.zeros(len(model.stiffness), dtype=bool)
         self._whole = Subdomain(model, np.arange(len(model.stiffness)), frames)
         iterative = is_iterative(model, settings)
@@ -51,12 +51,7 @@ class Monolithic:
             steps, before, krylov = steps + 1, krylov, system.solver.iterations
             return observer(Step(steps, change, int(active.sum()), 1, krylov - before))
 
-        # The penalty finds the active set from afar, which projected steps may never do.
-        for exact in dict.fromkeys([False, settings.enforcement == "exact"]):
-            newton = Newton(system, exact, settings.tolerance, report)
-            newton.run("monolithic_", self._options, settings.max_iterations - steps)
-            if not newton.converged:
-                break
+        newton = solve_contact(system, settings.exact, settings.tolerance, settings.max_iterations, report)
         causes = {"DIVERGED_MAX_IT": "reached max_iterations", "DIVERGED_USER": "stopped by the callback"}
         cause = "converged" if newton.converged else causes.get(newton.reason, "failed")
         message = f"{cause} after {steps} Newton step{'s' * (steps != 1)} (PETSc reports {newton.reason})"

@@ -15,8 +15,9 @@ from firecontact._split.subdomain import Selection, Subdomain
 from firecontact._subproblems.condensed import robin_times
 from firecontact._subproblems.contact_system import ContactSystem, Obstruction, krylov_tolerance
 from firecontact._subproblems.linear import sparse_solver
+from firecontact._subproblems.newton import solve_contact
 from firecontact._subproblems.options import PetscOptions
-from firecontact._subproblems.side import Side, StripSolver
+from firecontact._subproblems.side import Side
 
 
 def _add_robin(interface: Selection, robin: np.ndarray, matrix: Any) -> Any:
@@ -98,12 +99,11 @@ class AssembledStrip(_Assembled):
         settings: Settings,
         options: PetscOptions,
         iterative: bool,
-        tolerance: float,
     ) -> None:
         super().__init__(subdomain, interface, robin, iterative, "strip_", options)
         self._system = ContactSystem(self._matrix, self._linear, subdomain.select(points.node, points.axis), grounded)
         self._x, self._b = self._system.x, self._system.b
-        self._solver = StripSolver(self._system, settings.enforcement == "exact", tolerance, options)
+        self._settings = settings
 
     def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
         super()._start(load, obstruction, guess)
@@ -111,8 +111,10 @@ class AssembledStrip(_Assembled):
 
     def solve(self, other: Trace) -> Trace:
         self._receive(other)
-        newton, steps = self._solver.solve()
-        self.newton += steps
+        newton = solve_contact(
+            self._system, self._settings.exact, 1e-2 * self._settings.tolerance
+        ).require_convergence()
+        self.newton += newton.steps
         self.normal, self.contact_forces = self._system.contact.read(self._x), newton.forces
         return self._answer(newton.active)
 
@@ -122,8 +124,11 @@ class BorderedBulk(Side):
 
     That operator is dense, so it is never formed: the bulk's matrix is bordered with the strip's, and the problem
     stays linear and sparse. The outer iteration then ends as soon as the active set does. Each solve corrects
-    the one before, so it need not be accurate.
+    the one before, so it need not be accurate. Should the strip's sets cycle, wander or leave the body loose,
+    Newton on the bordered system takes over, since it converges from anywhere.
     """
+
+    _PATIENCE = 12
 
     def __init__(
         self,
@@ -149,31 +154,36 @@ class BorderedBulk(Side):
         self._system.obstruct(obstruction)
         self._system.x = self._system.b.duplicate() if guess is None else self._whole.unknowns(guess)
         self._seen: list[bytes] = []
-        self._cycling, self._change = False, 1.0
+        self._change = 1.0
 
     def solve(self, other: Trace) -> Trace:
-        system, points, exact = self._system, self._system.points, self._settings.enforcement == "exact"
+        system = self._system
         normal = system.contact.read(system.x)
-        active = points.touching(normal) if other.active is None else other.active
+        active = system.points.touching(normal) if other.active is None else other.active
         key = active.tobytes()
         settled = self._seen[-1:] == [key]
-        self._cycling = not settled and (self._cycling or key in self._seen)
+        lost = not settled and (key in self._seen or len(self._seen) >= self._PATIENCE)
         self._seen.append(key)
-        # If the strip's set leaves the body loose or has come back, take a step that surely lowers the energy.
-        careful = self._cycling or not system.holds(active)
-        if careful:
-            active, exact = points.touching(normal), False
-        if exact:
-            system.contact.add(system.x, (points.gap - normal) * active)
-        residual = system.imbalance(system.x)
-        if not exact:
-            system.contact.add(residual, points.stiffness * (normal - points.gap) * active)
-        step = system.step(residual, active, exact, krylov_tolerance(settled, self._change, self._settings.tolerance))
-        system.x.axpy(-system.step_length(system.x, step) if careful else -1, step)
-        self._change = float(np.sqrt(abs(step.dot(residual)) / (abs(system.x.dot(system.matrix * system.x)) or 1)))
+        if lost or not system.holds(active):
+            solve_contact(system, self._settings.exact, 0.1 * self._settings.tolerance).require_convergence()
+        else:
+            self._correct(active, normal, settled)
         self.krylov = system.solver.iterations
         self._record(system.x.array_r)
         return Trace(self._interface.read(system.x), -self._strip_force())
+
+    def _correct(self, active: np.ndarray, normal: np.ndarray, settled: bool) -> None:
+        system, points, settings = self._system, self._system.points, self._settings
+        if settings.exact:
+            system.contact.add(system.x, (points.gap - normal) * active)
+        residual = system.imbalance(system.x)
+        if not settings.exact:
+            system.contact.add(residual, points.stiffness * (normal - points.gap) * active)
+        step = system.step(
+            residual, active, settings.exact, krylov_tolerance(settled, self._change, settings.tolerance)
+        )
+        system.x.axpy(-1, step)
+        self._change = float(np.sqrt(abs(step.dot(residual)) / (abs(system.x.dot(system.matrix * system.x)) or 1)))
 
     def _strip_force(self) -> np.ndarray:
         """Return the force that holds the strip's side of the interface, at the present solution."""

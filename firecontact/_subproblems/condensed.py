@@ -18,10 +18,11 @@ from firecontact._split.strip import Interface
 from firecontact._split.subdomain import Selection, Subdomain
 from firecontact._subproblems.contact_system import ContactSystem, Obstruction
 from firecontact._subproblems.linear import dense_solver
+from firecontact._subproblems.newton import solve_contact
 from firecontact._subproblems.options import PetscOptions
 from firecontact._subproblems.reduction import Reduction
 from firecontact._subproblems.schur import SchurReduction
-from firecontact._subproblems.side import Side, StripSolver
+from firecontact._subproblems.side import Side
 
 
 def _cholesky(matrix: np.ndarray) -> Any:
@@ -98,7 +99,7 @@ class CondensedStrip(_Condensed):
         everything = np.arange(len(points))
         contact = Selection(PETSc.COMM_SELF.tompi4py(), len(points), everything, everything)
         self._system = ContactSystem(matrix, solver, contact, grounded)
-        self._solver = StripSolver(self._system, settings.enforcement == "exact", 1e-3 * settings.tolerance, options)
+        self._settings = settings
 
     def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
         super()._start(load, obstruction, guess)
@@ -111,8 +112,8 @@ class CondensedStrip(_Condensed):
         forces = self._forces[:n] + robin_times(self._robin, other.displacement) - other.force
         forces = solve_triangular(self._lower, forces, lower=True, check_finite=False)
         system.b.array[:] = self._forces[n:] - forces @ self._coupling
-        newton, steps = self._solver.solve()
-        self.newton += steps
+        newton = solve_contact(system, self._settings.exact, 1e-3 * self._settings.tolerance).require_convergence()
+        self.newton += newton.steps
         self.normal, self.contact_forces = system.x.array_r.copy(), newton.forces
         forces -= self._coupling @ self.normal
         x = np.append(solve_triangular(self._lower, forces, lower=True, trans="T", check_finite=False), self.normal)

@@ -7,6 +7,7 @@ import numpy as np
 
 from firecontact._discrete.contact_law import ContactPoints, best_step
 from firecontact._discrete.rigid import FreeMotions
+from firecontact._errors import SolverError
 from firecontact._split.subdomain import Selection
 from firecontact._subproblems.linear import LinearSolver
 
@@ -58,15 +59,24 @@ class ContactSystem:
             at_points = at_points + _TETHER * self.points.support
         springs = np.zeros(residual.local_size)
         springs[self.contact.rows] = at_points[self.contact.mine]
-        if exact or self.solver.is_direct:
+        if self.solver.is_direct:
             return self.solver.solve(springs, residual, tolerance)
         # A fresh penetration fills the residual with penalty forces, and a relative tolerance would end the solve
         # once those are gone. So the active points move first.
+        jacobi, finite = residual.duplicate(), np.where(np.isinf(springs), 0, springs)
+        jacobi.array[:] = residual.array_r / (springs + self._diagonal)
         first = residual.duplicate()
-        first.array[:] = residual.array_r * springs / (springs + self._diagonal) ** 2
+        first.array[:] = jacobi.array_r * finite / (finite + self._diagonal)
         rest = residual - self.matrix * first
-        rest.array[:] -= springs * first.array_r
-        return first + self.solver.solve(springs, rest, tolerance)
+        rest.array[:] -= finite * first.array_r
+        step = first + self.solver.solve(springs, rest, tolerance)
+        # A true step gains about as much energy as a Jacobi step, or more. A tiny one would pass for convergence.
+        if step.dot(residual) < 1e-6 * jacobi.dot(residual):
+            raise SolverError(
+                f"the {self.solver.prefix[:-1]} solve failed: PETSc reports convergence, but the residual stays. "
+                'The preconditioner does not suit this problem. Try linear_solver = "direct".'
+            )
+        return step
 
     def step_length(self, x: Any, step: Any) -> float:
         """Return the t at which x − t·step has the least penalized energy."""

@@ -1,5 +1,6 @@
 """PETSc solvers for a stiffness matrix with springs on some of its unknowns."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ _GAMG = {
     "pc_gamg_threshold": 0.01,
     "pc_gamg_reuse_interpolation": True,
     "pc_gamg_coarse_eq_limit": 500,
+    # Unlike Chebyshev smoothing, this needs no eigenvalue estimate, whose errors make the preconditioner indefinite.
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
 }
 _KRYLOV = {"ksp_max_it": 2000, "ksp_gmres_restart": 200}
 CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
@@ -54,8 +59,14 @@ class LinearSolver:
     the springs are, so one symbolic factorization, or one multigrid interpolation, serves every active set.
     """
 
-    def __init__(self, matrix: Any, prefix: str, options: PetscOptions, defaults: dict[str, Any]) -> None:
-        self.prefix, self.options, self._defaults = prefix, options, defaults
+    def __init__(
+        self, matrix: Any, prefix: str, options: PetscOptions, defaults: dict[str, Any], own: bool = False
+    ) -> None:
+        """With `own`, the matrix is not the one that the user's options are meant for, and they are not applied."""
+        self.prefix, self.options = prefix, options
+        if own:
+            prefix, options = f"{prefix}dense_", PetscOptions({})
+        self._inserted = partial(options.inserted, prefix, defaults)
         self.iterations = 0
         self._matrix, self._scaled = matrix, matrix.duplicate(copy=True)
         self._scaled.setOption(PETSc.Mat.Option.SPD, True)
@@ -67,7 +78,7 @@ class LinearSolver:
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(prefix)
         self._connect()
-        with options.inserted(prefix, defaults):
+        with self._inserted():
             self._ksp.setFromOptions()
         self.is_direct = self._ksp.getType() == "preonly"
 
@@ -95,7 +106,7 @@ class LinearSolver:
         if not self._fixed_tolerance:
             self._ksp.setTolerances(rtol=tolerance)
         x = b.duplicate()
-        with self.options.inserted(self.prefix, self._defaults):
+        with self._inserted():
             self._apply(b * self._scale, x)
         check_solved(self._ksp, self.prefix)
         self.iterations += 0 if self.is_direct else self._ksp.its
@@ -156,8 +167,7 @@ def dense_solver(matrix: np.ndarray, prefix: str, options: PetscOptions) -> tupl
     """Return a small dense matrix as a PETSc matrix on this rank, with its solver."""
     dense = PETSc.Mat().createDense(matrix.shape, array=np.asfortranarray(matrix), comm=PETSc.COMM_SELF)
     dense.assemble()
-    # The options of a sparse factorization do not fit this matrix, so it has a prefix of its own.
-    return dense, LinearSolver(dense, f"{prefix}dense_", PetscOptions({}), _LAPACK)
+    return dense, LinearSolver(dense, prefix, options, _LAPACK, own=True)
 
 
 def sparse_solver(

@@ -1,16 +1,19 @@
 """Solves a contact system in PETSc's SNES: semismooth Newton for the penalty, `vinewtonrsls` for exact contact."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 
+from firecontact._errors import SolverError
 from firecontact._subproblems.contact_system import ContactSystem, krylov_tolerance
 from firecontact._subproblems.linear import reason_name
-from firecontact._subproblems.options import PetscOptions
 
 _Reason = PETSc.SNES.ConvergedReason
+
+_TINY = 1e-6
 
 # Told of each step's relative size and active set. Returns True to stop.
 Observer = Callable[[float, np.ndarray], bool]
@@ -30,11 +33,17 @@ class Newton:
     def __init__(self, system: ContactSystem, exact: bool, tolerance: float, observer: Observer | None = None) -> None:
         self._system, self._exact, self._tolerance, self._observer = system, exact, tolerance, observer
         self._seen: list[bytes] = []
-        self._searching, self._settled, self._change = False, 0, 1.0
+        self._searching, self._settled, self._changes = False, 0, [1.0]
         self._error: BaseException | None = None
 
-    def run(self, prefix: str, options: PetscOptions, max_steps: int) -> "Newton":
-        system = self._system
+    def require_convergence(self) -> "Newton":
+        if not self.converged:
+            name = self._system.solver.prefix[:-1]
+            raise SolverError(f"the {name} solve failed: PETSc reports {self.reason} after {self.steps} Newton steps")
+        return self
+
+    def run(self, max_steps: int) -> "Newton":
+        system, prefix = self._system, self._system.solver.prefix
         self._snes = snes = PETSc.SNES().create(system.matrix.comm)
         snes.setOptionsPrefix(prefix)
         snes.setFunction(self._residual, system.b.duplicate())
@@ -54,7 +63,7 @@ class Newton:
             snes.setVariableBounds(lower, upper)
             # PETSc's default for "on the bound" is an absolute length.
             defaults |= {"snes_type": "vinewtonrsls", "snes_vi_zero_tolerance": 0}
-        with options.inserted(prefix, defaults):
+        with system.solver.options.inserted(prefix, defaults):
             snes.setFromOptions()
             snes.setConvergenceTest(self._test)
             snes.solve(None, system.x)
@@ -100,7 +109,7 @@ class Newton:
         key = self.active.tobytes()
         self._searching |= key in self._seen[:-1] and key != self._seen[-1]
         self._seen.append(key)
-        accuracy = krylov_tolerance(self._settled > 0, self._change, self._tolerance)
+        accuracy = krylov_tolerance(self._settled > 0, self._changes[-1], self._tolerance)
         step = system.step(residual, self.active, self._exact, accuracy)
         self._decrement = abs(step.dot(residual))
         self._full = self._exact or (system.holds(self.active) and not self._searching)
@@ -117,13 +126,41 @@ class Newton:
             return _Reason.ITERATING
         self._settled = self._settled + 1 if self._full and self.active.tobytes() == self._seen[-1] else 0
         size = max(self._system.energy(self._x), self._decrement)
-        self._change = float(np.sqrt(self._decrement / size)) if size else 0.0
+        change = float(np.sqrt(self._decrement / size)) if size else 0.0
+        self._changes.append(change)
         try:
-            stopped = self._observer is not None and self._observer(self._change, self.active)
+            stopped = self._observer is not None and self._observer(change, self.active)
         except BaseException as error:
             self._error = error
             return _Reason.DIVERGED_USER
-        # After two direct solves with one active set, only rounding is left.
-        if self._change <= self._tolerance or (self._settled >= 2 + self._exact and self._system.solver.is_direct):
+        # Only rounding is left after two direct solves with one active set, or once tiny steps stop shrinking.
+        solved = self._settled >= 2 + self._exact and self._system.solver.is_direct
+        recent = self._changes[-5:]
+        if change <= self._tolerance or solved or max(recent) <= min(_TINY, 10 * change):
             return _Reason.CONVERGED_SNORM_RELATIVE
-        return _Reason.DIVERGED_USER if stopped else _Reason.ITERATING
+        if stopped:
+            return _Reason.DIVERGED_USER
+        cycling = self._exact and change > _TINY and self._seen.count(self._seen[-1]) > 2 and self._searching
+        return _Reason.DIVERGED_LOCAL_MIN if cycling else _Reason.ITERATING
+
+
+def solve_contact(
+    system: ContactSystem, exact: bool, tolerance: float, max_steps: int = 500, observer: Observer | None = None
+) -> Newton:
+    """Run Newton to the end.
+
+    Exact contact starts with the penalty, which finds the active set from afar. Projected steps have no line search
+    to fall back on, so if they cycle, a stiffer penalty brings them closer first.
+    """
+    points, steps = system.points, 0
+    for stiffening in (1, 1e3, 1e6):
+        system.points = replace(points, stiffness=stiffening * points.stiffness)
+        for projected in (False, True)[: 1 + exact]:
+            newton = Newton(system, projected, tolerance, observer).run(max_steps - steps)
+            newton.steps = steps = steps + newton.steps
+            if not newton.converged:
+                break
+        system.points = points
+        if newton.reason != "DIVERGED_LOCAL_MIN":
+            break
+    return newton

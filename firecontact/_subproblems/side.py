@@ -6,12 +6,9 @@ import numpy as np
 
 from firecontact._controller.subproblem import Subproblem
 from firecontact._discrete.model import Load, State
-from firecontact._errors import SolverError
 from firecontact._parallel import summed
 from firecontact._split.subdomain import Subdomain
-from firecontact._subproblems.contact_system import ContactSystem, Obstruction
-from firecontact._subproblems.newton import Newton
-from firecontact._subproblems.options import PetscOptions
+from firecontact._subproblems.contact_system import Obstruction
 
 # Two solutions that differ by less than this share are the same but for rounding.
 _ROUNDING = 1e-11
@@ -79,23 +76,3 @@ class Side(Subproblem):
         if before is not state:
             moved = model.displacement_norm(self.subdomain.cells, state.displacement - before.displacement)
         return np.column_stack([[self._energy(self._now - self._before), model.comm.allreduce(moved)], sizes])
-
-
-class StripSolver:
-    """Runs Newton on the strip's contact system, once for each outer iteration."""
-
-    _MAX_STEPS = 500
-
-    def __init__(self, system: ContactSystem, exact: bool, tolerance: float, options: PetscOptions) -> None:
-        self.system, self._exact, self._tolerance, self._options = system, exact, tolerance, options
-
-    def solve(self) -> tuple[Newton, int]:
-        """Return the finished Newton solve, and the number of steps."""
-        # The penalty finds the active set from afar, which projected steps may never do.
-        steps = 0
-        for exact in dict.fromkeys([False, self._exact]):
-            newton = Newton(self.system, exact, self._tolerance).run("strip_", self._options, self._MAX_STEPS)
-            steps += newton.steps
-            if not newton.converged:
-                raise SolverError(f"the strip solve failed: PETSc reports {newton.reason} after {steps} Newton steps")
-        return newton, steps

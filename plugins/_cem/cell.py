@@ -9,8 +9,8 @@ The relaxed basis problems add the term s(πu, πv). For a target e that means c
 S + Q̃(I + R)⁻¹Q̃ᵀ on the rim.
 
 In a stress basis, pressure in nearly incompressible material costs no energy and would not decay. So each pocket of
-such material may swell by a uniform strain θ, which counts as one more rim unknown. The patch problems put only a
-soft spring on θ, and so see a compressible material. One more basis function, driven by a force on θ, undoes that.
+such material may swell by a uniform strain θ, which counts as one more rim unknown. Only a soft spring resists θ, so
+the patch problems see a compressible material. One more basis function, driven by a force on θ, undoes that.
 """
 
 from dataclasses import dataclass, fields
@@ -180,14 +180,14 @@ class CoarseCell:
         self._extension = self._solve(np.hstack([-to_rim[n:], self._at_nodes[n:]]))
         self.schur = to_rim[:n] + to_rim[n:].T @ self._extension[:, :n]
         self.schur = (self.schur + self.schur.T) / 2
+        springs = _SWELLING * fine.points.shape[-1] ** 2 * np.bincount(self._pocket + 1, fine.shear * fine.volume)[1:]
+        self.swelling_forces = np.eye(n)[:, self._swellings] * springs
+        self.schur[:, self._swellings] += self.swelling_forces
         self.coupling = self._at_nodes[:n] + self._extension[:, :n].T @ self._at_nodes[n:]
         self.compliance = self._at_nodes[n:].T @ self._extension[:, n:]
         self.compliance += np.einsum("cmi,cmj->ij", self.mode_forces, self._bubbles)
         self.relaxation = np.linalg.inv(np.eye(self.count) + self.compliance)
         self.relaxed = self.schur + self.coupling @ self.relaxation @ self.coupling.T
-        springs = _SWELLING * fine.points.shape[-1] ** 2 * np.bincount(self._pocket + 1, fine.shear * fine.volume)[1:]
-        self.swelling_forces = np.eye(n)[:, self._swellings] * springs
-        self.relaxed[:, self._swellings] += self.swelling_forces
 
     def load(self, force: np.ndarray, traction: np.ndarray, prescribed: np.ndarray) -> CellLoad:
         """Condense a load, given as the rows of a `Load` for this cell's fine cells."""

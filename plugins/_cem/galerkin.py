@@ -21,7 +21,7 @@ class _Gram:
 
     def __init__(self, matrix: np.ndarray) -> None:
         diagonal = matrix.diagonal()
-        self._scale = 1 / np.sqrt(np.maximum(diagonal, 1e-16 * diagonal.max()))
+        self._scale = 1 / np.sqrt(np.maximum(diagonal, 1e-16 * diagonal.max() or 1))
         scaled = matrix * np.outer(self._scale, self._scale)
         for shift in 10.0 ** np.arange(-15, 0):
             try:

@@ -92,14 +92,14 @@ class MultiscaleBulk(plugin.Reduction):
         return Offline(layers, modes, needed, answers), patches
 
     def _advised_layers(self, equilibrated: bool) -> int:
-        """Each layer gains about a digit. Fine grids, contrast, slenderness and locking cost some."""
+        """Each layer gains about a digit. Fine grids, contrast, slender bodies and locking each lose some."""
         ends = self._grid.collect([(cell.fine.shear.min(), cell.fine.shear.max()) for cell in self._cells])
         counts, contrast = self._given["coarse_cells"], np.max(ends) / np.min(ends)
         layers = 1.3 + 0.4 * np.log2(max(counts)) + 0.35 * np.log10(contrast) + np.log10(max(counts) / min(counts))
         if not equilibrated:
             tightness = max(self._grid.collect([(cell.fine.lame / cell.fine.shear).max() for cell in self._cells]))
             layers *= max(tightness / 4, 1) ** 0.25
-        return max(2, int(np.ceil(layers)))
+        return max(3, int(np.ceil(layers)))
 
     def _advise(self, needed: list[int], layers: int, advised: int, patches: Patches) -> None:
         """Warn if the user's own numbers look too small. With patches that cover the bulk, any will do."""
