@@ -51,7 +51,8 @@ def main() -> None:
         model.add_initialized_data("alpha", [1.0])
         model.add_basic_contact_brick("u", "pressure", "r", rows, "gap", "alpha", 1)
     else:
-        model.add_Dirichlet_condition_with_simplification("u", CLAMPED)
+        # Multipliers would constrain the corners of the wall twice.
+        model.add_Dirichlet_condition_with_penalization(gf.MeshIm(mesh, 2), "u", 1e10, CLAMPED)
         model.add_nodal_contact_with_rigid_obstacle_brick(rule, "u", "pressure", "r", WALL, "1-x", 1)
     search = ("lsearch", "simplest") if tuned else ()
     steps, converged = model.solve("max_res", 1e-9, "max_iter", 200, "lsolver", "mumps", *search)

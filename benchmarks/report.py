@@ -74,7 +74,7 @@ def _payoff(runs: Figures) -> str:
         f"pays off after {(ours['seconds'] - fine['seconds']) / saved:.0f} loads" if saved > 0 else "does not pay off"
     )
     return (
-        f"`mixed-cem` takes {ours['seconds']:.3g} s for the first load and {ours['further']:.3g} s for each further one. "
+        f"`mixed-cem` takes {ours['seconds']:.3g} s for a first load and {ours['further']:.2g} s for a further one. "
         f"`mixed` takes {fine['seconds']:.3g} s and {fine['further']:.3g} s. So CEM {verdict}.\n"
     )
 

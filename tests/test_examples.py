@@ -48,7 +48,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page.stem != "plugins"], ids=lambda page: page.name
+)
 def test_python_in_the_docs(page, tmp_path, monkeypatch):
     """The blocks of a page run in order, as one script."""
     monkeypatch.chdir(tmp_path)
@@ -67,10 +69,12 @@ def test_commands_in_the_tutorial(command, tmp_path):
         assert run.returncode == 0, (words, run.stderr)
 
 
-def test_the_plugin_page_shows_the_example_as_it_is():
-    source = (EXAMPLES / "hu_zhang" / "pyproject.toml").read_text()
-    (entry_point,) = blocks(ROOT / "docs" / "plugins.md", "toml")
-    assert entry_point in source
+def test_the_plugin_in_the_docs_conforms(register, mpi, tmp_path):
+    page = ROOT / "docs" / "plugins.md"
+    assert blocks(page, "toml")[0] in (EXAMPLES / "hu_zhang" / "pyproject.toml").read_text()
+    found = {"PYTHONPATH": str(register(blocks(page, "python")[0], cubic="Cubic"))}
+    run = mpi(None, "-m", "pytest", "--pyargs", "firecontact.conformance", "-k", "cubic", cwd=tmp_path, env=found)
+    assert run.returncode == 0, run.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -83,6 +83,15 @@ def test_a_failed_solve_gives_petscs_reason(settings, message):
         fc.Solver(paper_model(2, 32), **settings).solve()
 
 
+@pytest.mark.parametrize(
+    ("element", "preconditioner"), [("P1", "gamg"), ("P1", "lu"), ("JM", "fieldsplit"), ("JM", "gamg")]
+)
+def test_a_preconditioner_alone_brings_fitting_defaults(element, preconditioner):
+    solution = solve(paper_model(2, 16), element, petsc={"pc_type": preconditioner})
+    assert bool(solution.history[0].krylov) == (preconditioner != "lu")
+    assert distance(solution, solve(paper_model(2, 16), element)) < 1e-5
+
+
 def test_wrong_and_unread_options_are_named():
     with pytest.raises(fc.InputError, match="nonsense"):
         fc.Solver(paper_model(2, 16), petsc={"bulk_pc_type": "nonsense"}).solve()

@@ -13,6 +13,7 @@ from firecontact._split.subdomain import Subdomain
 from firecontact._subproblems.options import PetscOptions
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
+_FACTORIZATIONS = ("cholesky", "lu")
 _LAPACK = {"ksp_type": "preonly", "pc_type": "cholesky"}
 _GAMG = {
     "pc_type": "gamg",
@@ -80,7 +81,7 @@ class LinearSolver:
         self._connect()
         with self._inserted():
             self._ksp.setFromOptions()
-        self.is_direct = self._ksp.getType() == "preonly"
+        self.is_direct = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in _FACTORIZATIONS
 
     def set_rigid_motions(self, near_kernel: Any) -> None:
         self._scaled.setNearNullSpace(near_kernel)
@@ -175,9 +176,11 @@ def sparse_solver(
 ) -> tuple[Any, LinearSolver]:
     """Return a subdomain's stiffness matrix with its solver. `robin` adds the interface term to a matrix."""
     matrix = robin(subdomain.matrix())
-    if not iterative:
+    # The user's own preconditioner decides which of the defaults go with it.
+    asked = options.value(prefix, "pc_type")
+    if asked in _FACTORIZATIONS or not (asked or iterative):
         return matrix, LinearSolver(matrix, prefix, options, MUMPS)
-    term = subdomain.model.volume_term()
+    term = subdomain.model.volume_term() if asked in (None, "fieldsplit") else None
     if term is None:
         # The natural norm estimates the error's energy, but only CG has it.
         norm = {} if options.sets(prefix, "ksp_type") else {"ksp_norm_type": "natural"}

@@ -32,6 +32,11 @@ class PetscOptions:
         """Say whether the user has set any of these options for a solver, here or in PETSc's own database."""
         return any(key in self._sources(prefix) or PETSc.Options().hasName(prefix + key) for key in keys)
 
+    def value(self, prefix: str, key: str) -> str | None:
+        """Return what the user has set an option to for a solver, or None."""
+        source = self._sources(prefix).get(key)
+        return str(self._given[source]) if source else PETSc.Options().getString(prefix + key, "") or None
+
     def unused(self, comm: Any) -> list[str]:
         return sorted(set(self._given).difference(*comm.allgather(self._used)))
 

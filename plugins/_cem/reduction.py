@@ -110,7 +110,7 @@ class MultiscaleBulk(plugin.Reduction):
         if modes != "auto" and modes < max(needed):
             self._progress.warn(
                 f"solver.modes = {modes} looks too small: the spectra of {sum(n > modes for n in needed)} coarse "
-                f"cells call for up to {max(needed)}. Rigid-body modes are always kept. Leave it out to let them decide."
+                f"cells call for up to {max(needed)}. Leave it out to follow them. Rigid-body modes are always kept."
             )
         if layers < advised - 1:
             self._progress.warn(
