@@ -7,7 +7,7 @@ demo:
 	@echo "The picture is $(CURDIR)/out/demo/report.png"
 
 test:
-	$(RUN) pytest
+	$(RUN) pytest -n 2 --dist worksteal
 
 lint:
 	$(RUN) ruff check .

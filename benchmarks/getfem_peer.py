@@ -1,8 +1,6 @@
 """Model 2 with GetFEM's nodal contact. It runs under the system's Python, which has Debian's python3-getfem.
 
-Usage: /usr/bin/python3 getfem_peer.py DATA.npz STYLE, with the points, triangles, moduli and forces of the mesh.
-The style "bricks" uses the bricks for supports and for a rigid obstacle, with GetFEM's default solver settings.
-The style "tuned" takes the clamped unknowns out, gives the contact matrix itself, and takes full Newton steps.
+Usage: /usr/bin/python3 getfem_peer.py DATA.npz, with the points, triangles, moduli and forces of the Firedrake mesh.
 """
 
 import json
@@ -17,7 +15,7 @@ CLAMPED, WALL = 1, 2
 
 
 def main() -> None:
-    data, tuned = np.load(sys.argv[1]), sys.argv[2] == "tuned"
+    data = np.load(sys.argv[1])
     gf.util_trace_level(0)
     gf.util_warning_level(0)
     mesh = gf.Mesh("empty", 2)
@@ -27,11 +25,9 @@ def main() -> None:
     mesh.region_subtract(CLAMPED, WALL)
 
     started = time.perf_counter()
-    whole, cellwise, rule = gf.MeshFem(mesh, 2), gf.MeshFem(mesh, 1), gf.MeshIm(mesh, 1)
-    whole.set_classical_fem(1)
+    space, cellwise, rule = gf.MeshFem(mesh, 2), gf.MeshFem(mesh, 1), gf.MeshIm(mesh, 1)
+    space.set_classical_fem(1)
     cellwise.set_classical_discontinuous_fem(0)
-    free = np.setdiff1d(np.arange(whole.nbdof()), whole.basic_dof_on_region(CLAMPED))
-    space = gf.MeshFem("partial", whole, free) if tuned else whole
     young, poisson = data["young"], data["poisson"]
     model = gf.Model("real")
     model.add_fem_variable("u", space)
@@ -43,19 +39,10 @@ def main() -> None:
     nodes = len(space.dof_on_region(WALL)) // 2
     model.add_variable("pressure", nodes)
     model.add_initialized_data("r", [1.0])
-    if tuned:
-        rows = gf.Spmat("empty", nodes, space.nbdof())
-        for row, unknown in enumerate(np.sort(space.dof_on_region(WALL))[::2]):
-            rows.assign(row, int(unknown), 1.0)
-        model.add_initialized_data("gap", [0.0])
-        model.add_initialized_data("alpha", [1.0])
-        model.add_basic_contact_brick("u", "pressure", "r", rows, "gap", "alpha", 1)
-    else:
-        # Multipliers would constrain the corners of the wall twice.
-        model.add_Dirichlet_condition_with_penalization(gf.MeshIm(mesh, 2), "u", 1e10, CLAMPED)
-        model.add_nodal_contact_with_rigid_obstacle_brick(rule, "u", "pressure", "r", WALL, "1-x", 1)
-    search = ("lsearch", "simplest") if tuned else ()
-    steps, converged = model.solve("max_res", 1e-9, "max_iter", 200, "lsolver", "mumps", *search)
+    # Multipliers would constrain the corners of the wall twice.
+    model.add_Dirichlet_condition_with_penalization(gf.MeshIm(mesh, 2), "u", 1e10, CLAMPED)
+    model.add_nodal_contact_with_rigid_obstacle_brick(rule, "u", "pressure", "r", WALL, "1-x", 1)
+    steps, converged = model.solve("max_res", 1e-9, "max_iter", 200, "lsolver", "mumps")
     seconds = time.perf_counter() - started
 
     if not converged:

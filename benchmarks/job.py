@@ -57,7 +57,7 @@ def _ours(problem: fc.Problem, settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _getfem(problem: fc.Problem, style: str) -> dict[str, Any]:
+def _getfem(problem: fc.Problem) -> dict[str, Any]:
     cells = problem.young.function_space().cell_node_list[:, 0]
     with tempfile.TemporaryDirectory() as folder:
         np.savez(
@@ -68,7 +68,7 @@ def _getfem(problem: fc.Problem, style: str) -> dict[str, Any]:
             poisson=problem.poisson.dat.data_ro[cells],
             force=problem.body_force.dat.data_ro[cells],
         )
-        command = [SYSTEM_PYTHON, Path(__file__).with_name("getfem_peer.py"), Path(folder, "data.npz"), style]
+        command = [SYSTEM_PYTHON, Path(__file__).with_name("getfem_peer.py"), Path(folder, "data.npz")]
         clean = {"PATH": "/usr/bin:/bin", "OMP_NUM_THREADS": "1", "HOME": folder}
         return json.loads(
             subprocess.run(command, env=clean, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1]
@@ -86,7 +86,7 @@ def measure(who: str, case: str, cells: int, settings: dict[str, Any]) -> dict[s
     if who == "firecontact":
         return _ours(problem, settings)
     if who == "getfem":
-        return _getfem(problem, settings["style"])
+        return _getfem(problem)
     started = time.perf_counter()
     if case == "composite":
         energy = peers.krylov(problem, CG | {"ksp_norm_type": "natural"})

@@ -81,8 +81,7 @@ def getfem(quick: bool) -> Figures:
         return {}
     cells = 32 if quick else 256
     ours = job("firecontact", "model2", cells, repeats=3)
-    peers = {style: _agree(ours, job("getfem", "model2", cells, style=style)) for style in ("bricks", "tuned")}
-    return {"ours": ours, **peers}
+    return {"ours": ours, "getfem": _agree(ours, job("getfem", "model2", cells))}
 
 
 def mixed(quick: bool) -> Figures:

@@ -47,9 +47,8 @@ def _targets(figures: Figures) -> Iterator[list[str]]:
         yield _ratio(f"{name}: writing / solving", ours["write"], time["ours"], "≤", 1)
         yield from _growth("2D", runs)
     if runs := figures.get("getfem"):
-        for style in ("bricks", "tuned"):
-            name = f"`primal`, h = 1/{runs['ours']['cells']}: (c), {style} / ours"
-            yield _ratio(name, runs[style]["seconds"], runs["ours"]["seconds"], "≥", 20)
+        time = seconds("getfem")
+        yield _ratio(f"`primal`, h = 1/{runs['ours']['cells']}: (c) / ours", time["getfem"], time["ours"], "≥", 20)
     if runs := figures.get("mixed"):
         name, time = f"Johnson–Mercier, h = 1/{runs['ours']['cells']}", seconds("mixed")
         yield _ratio(f"{name}: ours / (b)", time["ours"], time["linear"], "≤", 1)
@@ -108,8 +107,7 @@ def tables(figures: Figures) -> str:
 
 _BARS = {
     "newton": ("(a) monolithic Newton", "0.45"),
-    "bricks": ("(c) GetFEM, bricks", "0.45"),
-    "tuned": ("(c) GetFEM, tuned", "0.45"),
+    "getfem": ("(c) GetFEM", "0.45"),
     "linear": ("(b) linear, no contact", "0.75"),
     "ours": ("firecontact", "#1f68b0"),
     "two ranks": ("firecontact, 2 ranks", "#1f68b0"),

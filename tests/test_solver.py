@@ -126,6 +126,7 @@ def test_large_displacements_get_a_warning(element):
         ({"supports": [fc.Support(3, components=["z"])]}, "'z' is no component"),
         ({"supports": fc.Support(3)}, "must be a list"),
         ({"supports": [fc.Support([3, 4])]}, "both fixed"),
+        ({"supports": [fc.Support(3), fc.Support(4, components=["y"])]}, "both fixed"),
         ({"contacts": [fc.Contact(4, 0.1)]}, "an obstacle is a Gap"),
         ({"contacts": [fc.Contact(4, fc.Sphere((0, 0), -1))]}, "radius must be positive"),
         ({"contacts": [fc.Contact(4, fc.Plane((0, 0), (0, 0)))]}, "normal must not be zero"),

@@ -80,6 +80,8 @@ class Boundary:
             support=total("support"),
             sides=[side(*entry, own) for entry, own in zip(sides, np.split(point, ends), strict=False)],
         )
+        if any(side.held.all() for side in points.sides):
+            raise InputError("contact.boundary: a side is both fixed by a support and in contact. Keep one of the two.")
         return Frames(nodes, basis, fixed, values), points, {name: asked[name][supports] for name in asked}
 
     def _support(self, problem: Problem, support: Any) -> list[dict[str, np.ndarray]]:

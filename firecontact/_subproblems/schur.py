@@ -24,7 +24,7 @@ class SchurReduction(Reduction):
     def __init__(self, subdomain: Subdomain, nodes: np.ndarray, axes: np.ndarray, prefix: str, options: PetscOptions):
         self._subdomain, self._prefix, self._options = subdomain, prefix, options
         comm, d = subdomain.comm, subdomain.model.dimension
-        piece = subdomain.piece()
+        piece = subdomain.piece(nodes)
         unknowns = (d * piece.nodes[:, None].astype(np.int64) + np.arange(d)).ravel()
         listed = d * nodes.astype(np.int64) + axes
         skeleton = np.append(listed, np.setdiff1d(joined(comm, unknowns[np.repeat(piece.shared, d)]), listed))
