@@ -40,11 +40,13 @@ def test_reference_values(number, element):
     assert solution.error is None or max(solution.error.values()) < 1e-5
 
 
-@pytest.mark.parametrize("element", ["P1", "JM", "AW"])
-def test_iterations_stay_few_on_the_finer_mesh(element):
-    solution = solve(paper_model(2, 128), element)
+@every_element
+@pytest.mark.parametrize("number", [1, 2])
+def test_reference_energies_in_few_iterations_on_the_finer_mesh(number, element):
+    solution, (p2, jm) = solve(paper_model(number, 128), element), BRACKET[number][0]
     assert solution.iterations <= 20
-    assert solution.strain_energy == pytest.approx(2.43053e-5, rel=1e-3 if element == "JM" else 0.02)
+    expected, tolerance = {"P1": (p2, 0.02), "P2": (p2, 1e-4), "JM": (jm, 1e-4), "AW": (jm, 2e-3)}[element]
+    assert solution.strain_energy == pytest.approx(expected, rel=tolerance)
 
 
 @pytest.mark.parametrize("poisson", [0.49, 0.499, 0.4999])

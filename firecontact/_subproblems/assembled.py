@@ -37,6 +37,10 @@ def _add_robin(interface: Selection, robin: np.ndarray, matrix: Any) -> Any:
     return matrix
 
 
+def _as_vector(x: np.ndarray, subdomain: Subdomain) -> Any:
+    return PETSc.Vec().createWithArray(x, comm=subdomain.comm)
+
+
 class _Assembled(Side):
     def __init__(
         self, subdomain: Subdomain, interface: Interface, robin: np.ndarray, iterative: bool, *solver_setup: Any
@@ -65,14 +69,11 @@ class _Assembled(Side):
         x = self._interface.read(self._x)
         return Trace(x, self._datum - robin_times(self._robin, x), active)
 
-    def _vector(self, x: np.ndarray) -> Any:
-        return PETSc.Vec().createWithArray(x, self._x.sizes, comm=self._x.comm)
-
     def _expand(self, x: np.ndarray) -> State:
-        return self.subdomain.state(self._vector(x), self._load)
+        return self.subdomain.state(_as_vector(x, self.subdomain), self._load)
 
     def _energy(self, x: np.ndarray) -> float:
-        vector = self._vector(x)
+        vector = _as_vector(x, self.subdomain)
         trace = self._interface.read(vector)
         return abs(vector.dot(self._matrix * vector) - float(trace @ robin_times(self._robin, trace)))
 
@@ -192,15 +193,12 @@ class BorderedBulk(Side):
         inner = apply(strip.model.stiffness[strip.cells], nodal) - strip.model.nodal_forces(strip.cells, load)
         return self._strip_interface.read(strip.forces(inner))
 
-    def _vector(self, x: np.ndarray) -> Any:
-        return PETSc.Vec().createWithArray(x, self._system.x.sizes, comm=self._system.x.comm)
-
     def _expand(self, x: np.ndarray) -> State:
         cells = self.subdomain.cells
-        nodal = self._whole.nodal(self._vector(x), cells) + self._load.prescribed[cells]
+        nodal = self._whole.nodal(_as_vector(x, self.subdomain), cells) + self._load.prescribed[cells]
         return self.subdomain.model.state(cells, nodal, self._load.force[cells])
 
     def _energy(self, x: np.ndarray) -> float:
-        vector, strip = self._vector(x), self._strip
+        vector, strip = _as_vector(x, self.subdomain), self._strip
         in_strip = strip.comm.allreduce(strip.model.stress_norm(strip.cells, self._whole.nodal(vector, strip.cells)))
         return abs(vector.dot(self._system.matrix * vector) - in_strip)
