@@ -161,9 +161,9 @@ def ranks(quick: bool) -> Figures:
     """The traffic of a load is the difference between runs with and without it."""
     figures = {}
     for count in (2,) if quick else (1, 2, 4, 8):
-        sizes, sent = zip(*(_traffic(count, 32 if quick else 256, loads) for loads in range(3)), strict=True)
-        first, further = np.diff(sent, axis=0).max(axis=1).tolist()
-        figures[count] = sizes[1] | {"messages": [first[0], further[0]], "bytes": [first[1], further[1]]}
+        sizes, sent = zip(*(_traffic(count, 32 if quick else 256, loads) for loads in (0, 1)), strict=True)
+        messages, size = (sent[1] - sent[0]).max(axis=0).tolist()
+        figures[count] = sizes[1] | {"messages": messages, "bytes": size}
     return figures
 
 

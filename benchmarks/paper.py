@@ -204,7 +204,7 @@ def plot(runs: dict[tuple[int, int, str], fc.Solution], path: Path) -> None:
             (displacement, contact.gap, "normal displacement"),
         ):
             axes.plot(contact.points[:, 1], -values, color="#b2182b")
-            axes.set(title=f"Model {model}: {name} on the wall", xlabel="y")
+            axes.set(title=f"Model {model}: {name}", xlabel="y along the wall")
     figure.savefig(path, dpi=120)
 
 

@@ -84,8 +84,8 @@ def _ranks(runs: Figures) -> str:
         "seam unknowns in the bulk": lambda run: run["seams"],
         "rows of a rank's dense block": lambda run: run["dense block"],
         "Gflop to factor a rank's cells": lambda run: f"{run['gigaflops']:.1f}",
-        "messages from a rank, first / further load": lambda run: "{:.0f} / {:.0f}".format(*run["messages"]),
-        "MB from a rank, first / further load": lambda run: " / ".join(f"{size / 1e6:.2f}" for size in run["bytes"]),
+        "messages from a rank": lambda run: f"{run['messages']:.0f}",
+        "MB from a rank": lambda run: f"{run['bytes'] / 1e6:.2f}",
         "MB of memory that the solve adds to a rank": lambda run: f"{run['megabytes']:.0f}",
     }
     return table(["ranks", *map(str, runs)], [[name, *map(entry, runs.values())] for name, entry in rows.items()])
