@@ -125,7 +125,7 @@ def plot(figures: Figures, path: Path) -> None:
     panels = [name for name in _PANELS if figures.get(name)]
     if not panels:
         return
-    figure = Figure(figsize=(10, 2.3 * ((len(panels) + 1) // 2)), layout="constrained")
+    figure = Figure(figsize=(11.5, 2.3 * ((len(panels) + 1) // 2)), layout="constrained")
     for number, name in enumerate(panels, 1):
         axes, ours = figure.add_subplot((len(panels) + 1) // 2, 2, number), figures[name]["ours"]
         seconds = {who: run["seconds"] for who, run in figures[name].items()} | {"further": ours.get("further")}
