@@ -62,7 +62,6 @@ class Hybrid:
 
         started = time.perf_counter()
         reduction = discretization.reduce(Bulk(bulk, interface), progress)
-        self.reduced_dofs = None if reduction is None else reduction.dofs
         self.offline_seconds = None if reduction is None else time.perf_counter() - started
         self._iterative = is_iterative(model, settings) and (reduction is None or settings.linear_solver != "auto")
         own_solver = ("ksp_type", "pc_type", "pc_factor_mat_solver_type")
@@ -85,13 +84,17 @@ class Hybrid:
         }
         self.constrain(frames, points)
 
+    @property
+    def reduced_dofs(self) -> int | None:
+        """The unknowns of a reduced bulk and of the strip together, or None if the bulk is fine."""
+        if self._reduction is None or self._reduction.dofs is None:
+            return None
+        return self._reduction.dofs + self._strip.subdomain.size - len(self._interface)
+
     def constrain(self, frames: Frames, points: ContactPoints) -> None:
         """Set up everything that depends on the directions of contact."""
         model, interface, settings, options = self._model, self._interface, self._settings, self._options
         strip = Subdomain(model, np.flatnonzero(self.in_strip), frames)
-        if self.reduced_dofs is not None:
-            assert self._reduction is not None and self._reduction.dofs is not None
-            self.reduced_dofs = self._reduction.dofs + strip.size - len(interface)
         if self._robin is not None:
             robin = self._robin
         elif self._reduction is not None:
@@ -105,7 +108,7 @@ class Hybrid:
             self._bulk = BorderedBulk(
                 self._bulk_domain, whole, strip, interface, points, settings, options, self._iterative
             )
-        common = (strip, interface, points, robin, robin.ndim == 1, settings, options)
+        common = (strip, interface, points, robin, settings, options)
         self._strip = CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative)
 
     def solve(

@@ -13,8 +13,7 @@ from firecontact._discrete.model import Load, Model
 from firecontact._settings import Settings
 from firecontact._split.subdomain import Subdomain
 from firecontact._strategies.strategy import Result, is_iterative
-from firecontact._subproblems.contact_system import ContactSystem, Obstruction
-from firecontact._subproblems.linear import sparse_solver
+from firecontact._subproblems.contact_system import Obstruction, WholeBodySystem
 from firecontact._subproblems.newton import solve_contact
 from firecontact._subproblems.options import PetscOptions
 
@@ -30,8 +29,7 @@ class Monolithic:
         self.in_strip = np.zeros(len(model.stiffness), dtype=bool)
         self._whole = Subdomain(model, np.arange(len(model.stiffness)), frames)
         iterative = is_iterative(model, settings)
-        matrix, solver = sparse_solver(self._whole, lambda matrix: matrix, iterative, "monolithic_", options)
-        self._system = ContactSystem(matrix, solver, self._whole.select(points.node, points.axis), grounded=False)
+        self._system = WholeBodySystem(self._whole, points, iterative, "monolithic_", options)
         self.choices: dict[str, Any] = {
             "strategy": "monolithic",
             "linear_solver": "iterative" if iterative else "direct",
@@ -41,9 +39,7 @@ class Monolithic:
         self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]
     ) -> Result:
         system, settings, whole = self._system, self._settings, self._whole
-        system.obstruct(obstruction)
-        system.b = whole.right_side(load)
-        system.x = system.b.duplicate() if guess is None else whole.unknowns(guess)
+        system.start(load, obstruction, guess)
         steps, krylov = 0, system.solver.iterations
 
         def report(change: float, active: np.ndarray) -> bool:

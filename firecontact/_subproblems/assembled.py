@@ -12,8 +12,8 @@ from firecontact._discrete.model import Load, State, apply
 from firecontact._settings import Settings
 from firecontact._split.strip import Interface
 from firecontact._split.subdomain import Selection, Subdomain
-from firecontact._subproblems.condensed import robin_times
-from firecontact._subproblems.contact_system import ContactSystem, Obstruction, krylov_tolerance
+from firecontact._subproblems.condensed import grounds, robin_times
+from firecontact._subproblems.contact_system import ContactSystem, Obstruction, WholeBodySystem, krylov_tolerance
 from firecontact._subproblems.linear import sparse_solver
 from firecontact._subproblems.newton import solve_contact
 from firecontact._subproblems.options import PetscOptions
@@ -96,13 +96,14 @@ class AssembledStrip(_Assembled):
         interface: Interface,
         points: ContactPoints,
         robin: np.ndarray,
-        grounded: bool,
         settings: Settings,
         options: PetscOptions,
         iterative: bool,
     ) -> None:
         super().__init__(subdomain, interface, robin, iterative, "strip_", options)
-        self._system = ContactSystem(self._matrix, self._linear, subdomain.select(points.node, points.axis), grounded)
+        self._system = ContactSystem(
+            self._matrix, self._linear, subdomain.select(points.node, points.axis), grounds(robin)
+        )
         self._x, self._b = self._system.x, self._system.b
         self._settings = settings
 
@@ -144,16 +145,13 @@ class BorderedBulk(Side):
     ) -> None:
         super().__init__(subdomain)
         self._whole, self._strip, self._settings = whole, strip, settings
-        matrix, solver = sparse_solver(whole, lambda matrix: matrix, iterative, "bulk_", options)
-        self._system = ContactSystem(matrix, solver, whole.select(points.node, points.axis), grounded=False)
+        self._system = WholeBodySystem(whole, points, iterative, "bulk_", options)
         self._interface = whole.select(interface.node, interface.axis)
         self._strip_interface = strip.select(interface.node, interface.axis)
 
     def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
-        self._load, self._system.b = load, self._whole.right_side(load)
-        self._strip_load = load[self._strip.cells]
-        self._system.obstruct(obstruction)
-        self._system.x = self._system.b.duplicate() if guess is None else self._whole.unknowns(guess)
+        self._load, self._strip_load = load, load[self._strip.cells]
+        self._system.start(load, obstruction, guess)
         self._seen: list[bytes] = []
         self._change = 1.0
 

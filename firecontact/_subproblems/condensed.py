@@ -39,6 +39,11 @@ def robin_times(robin: np.ndarray, x: np.ndarray) -> np.ndarray:
     return robin @ x if robin.ndim == 2 else robin * x
 
 
+def grounds(robin: np.ndarray) -> bool:
+    """Say whether a Robin operator stops every rigid motion. A diagonal does. The bulk's Schur complement need not."""
+    return robin.ndim == 1
+
+
 class _Condensed(Side):
     def __init__(self, subdomain: Subdomain, reduction: Reduction) -> None:
         super().__init__(subdomain)
@@ -84,7 +89,6 @@ class CondensedStrip(_Condensed):
         interface: Interface,
         points: ContactPoints,
         robin: np.ndarray,
-        grounded: bool,
         settings: Settings,
         options: PetscOptions,
     ) -> None:
@@ -98,7 +102,7 @@ class CondensedStrip(_Condensed):
         matrix, solver = dense_solver(stiffness[n:, n:] - self._coupling.T @ self._coupling, "strip_", options)
         everything = np.arange(len(points))
         contact = Selection(PETSc.COMM_SELF.tompi4py(), len(points), everything, everything)
-        self._system = ContactSystem(matrix, solver, contact, grounded)
+        self._system = ContactSystem(matrix, solver, contact, grounds(robin))
         self._settings = settings
 
     def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from firecontact._discrete.contact_law import ContactPoints, best_step
+from firecontact._discrete.model import Load
 from firecontact._discrete.rigid import FreeMotions
 from firecontact._errors import SolverError
-from firecontact._split.subdomain import Selection
-from firecontact._subproblems.linear import LinearSolver
+from firecontact._split.subdomain import Selection, Subdomain
+from firecontact._subproblems.linear import LinearSolver, sparse_solver
+from firecontact._subproblems.options import PetscOptions
 
 # While contact does not hold the body, springs of this share of the body's stiffness keep the matrix regular.
 # They act on the step alone, so they do not change the solution.
@@ -83,6 +85,23 @@ class ContactSystem:
         overlap = self.contact.read(x) - self.points.gap
         slope, curvature = -step.dot(self.imbalance(x)), step.dot(self.matrix * step)
         return best_step(slope, curvature, self.points.stiffness, overlap, -self.contact.read(step))
+
+
+class WholeBodySystem(ContactSystem):
+    """The contact system of all cells, with no Robin term."""
+
+    def __init__(
+        self, whole: Subdomain, points: ContactPoints, iterative: bool, prefix: str, options: PetscOptions
+    ) -> None:
+        self._whole = whole
+        matrix, solver = sparse_solver(whole, lambda matrix: matrix, iterative, prefix, options)
+        super().__init__(matrix, solver, whole.select(points.node, points.axis), grounded=False)
+
+    def start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
+        """Take a load on all owned cells, and a first guess of their nodal displacements."""
+        self.obstruct(obstruction)
+        self.b = self._whole.right_side(load)
+        self.x = self.b.duplicate() if guess is None else self._whole.unknowns(guess)
 
 
 def krylov_tolerance(settled: bool, change: float, tolerance: float) -> float:

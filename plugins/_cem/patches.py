@@ -23,9 +23,11 @@ class Patches:
     `equilibrated`, and clamped otherwise.
     """
 
-    def __init__(self, grid: CoarseGrid, cells: list[CoarseCell], layers: int, equilibrated: bool) -> None:
+    def __init__(
+        self, grid: CoarseGrid, cells: list[CoarseCell], members: list[np.ndarray], equilibrated: bool
+    ) -> None:
         self._grid, self._equilibrated = grid, equilibrated
-        self.members = grid.patches(layers)
+        self.members = members
         numbers = grid.collect([np.where(cell.fixed | (cell.place >= 0), -1, cell.numbers) for cell in cells])
         sizes = np.array([len(own) for own in numbers])
         # Index 0 stands for all clamped unknowns.

@@ -69,7 +69,8 @@ class MultiscaleBulk(plugin.Reduction):
         advised = self._advised_layers(equilibrated)
         layers = saved.layers if saved else advised if given["oversampling"] == "auto" else given["oversampling"]
         entries = np.array(grid.collect([cell.rim**2.0 for cell in cells]))
-        check_patch_size(max(entries[members].sum() for members in grid.patches(layers)))
+        members = grid.patches(layers)
+        check_patch_size(max(entries[patch].sum() for patch in members))
 
         modes, needed = (saved.modes, saved.needed) if saved else ([], [])
         with progress.bar(len(cells), "Coarse cells") as bar, plugin.together(grid.comm):
@@ -83,7 +84,7 @@ class MultiscaleBulk(plugin.Reduction):
         _check_functions(
             grid.comm.allreduce(sum(cell.count + cell.pockets for cell in cells)), self._bulk.interface_unknowns
         )
-        patches = Patches(grid, cells, layers, equilibrated)
+        patches = Patches(grid, cells, members, equilibrated)
         self._advise(needed, layers, advised, patches)
         if saved:
             return saved, patches
