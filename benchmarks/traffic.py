@@ -22,8 +22,8 @@ def main(cells: int, loads: int) -> None:
         own = {
             "interface": len(bulk.stiffness),
             "seams": bulk._skeleton.size - len(bulk.stiffness),
-            "dense block": len(bulk._border),
-            "gigaflops": bulk._ksp.pc.getFactorMatrix().getMumpsRinfog(3) / 1e9,
+            "dense block": len(bulk._places),
+            "gigaflops": bulk._factor.flops / 1e9,
             "megabytes": (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024,
         }
     everyone = problem.mesh.comm.gather(own)

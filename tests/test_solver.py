@@ -8,19 +8,19 @@ import pytest
 from problems import ELEMENTS, both_forms, distance, paper_model, solve
 
 import firecontact as fc
-from firecontact._subproblems.schur import SchurReduction
+from firecontact._subproblems import schur
 
 
 @pytest.fixture
 def factorizations(monkeypatch):
     """The prefixes of the subdomains that get factored, in order."""
-    factored, factor = [], SchurReduction._factor
+    factored, factor = [], schur._factor
 
-    def counted(self, matrix):
-        factored.append(self._prefix)
-        return factor(self, matrix)
+    def counted(piece, cholmod, prefix, options):
+        factored.append(prefix)
+        return factor(piece, cholmod, prefix, options)
 
-    monkeypatch.setattr(SchurReduction, "_factor", counted)
+    monkeypatch.setattr(schur, "_factor", counted)
     return factored
 
 

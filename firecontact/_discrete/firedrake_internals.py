@@ -1,6 +1,8 @@
-"""Every call into Firedrake's private interfaces: cell tensors, broken spaces and local numberings."""
+"""Every call into Firedrake's private interfaces: cell tensors, broken spaces, local numberings, the compiler."""
 
+import shlex
 from copy import copy
+from pathlib import Path
 from typing import Any
 
 import finat
@@ -8,11 +10,13 @@ import finat.ufl
 import firedrake as fd
 import gem
 import numpy as np
+import petsctools
 from finat.element_factory import convert, create_element
 from finat.physically_mapped import PhysicallyMappedElement, identity
 from firedrake.assemble import _FormHandler
 from firedrake.tsfc_interface import compile_form
-from pyop2 import op2
+from pyop2 import compilation, op2
+from pyop2.exceptions import CompilationError as CompilationError
 from tsfc import kernel_args
 
 from firecontact._errors import InputError
@@ -129,3 +133,13 @@ def reference_mass(space: Any) -> np.ndarray:
     rule = finat.quadrature.make_quadrature(element.get_reference_complex(), 2 * element.degree())
     (values,) = element.tabulate(0, rule.point_set.points).values()
     return (values * rule.weights) @ values.T / np.sum(rule.weights)
+
+
+def compiled(source: Path, comm: Any, include: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Any:
+    """Return a C file as a ctypes library, from the compiler and the cache of Firedrake's kernels. It is collective."""
+    return compilation.load(source.read_text(), "c", include, link, comm)
+
+
+def petsc_flags(name: str) -> tuple[str, ...]:
+    """Return the compiler flags that PETSc's build keeps under a name."""
+    return tuple(shlex.split(petsctools.get_petscvariables().get(name, "")))

@@ -38,15 +38,6 @@ class Selection:
         vector.array[self.rows] += values[self.mine]
 
 
-@dataclass(frozen=True)
-class Piece:
-    """One rank's share of a stiffness matrix, on its `nodes`. Other ranks add to the rows of the `shared` ones."""
-
-    matrix: Any
-    nodes: np.ndarray
-    shared: np.ndarray
-
-
 def empty_matrix(comm: Any, lengths: np.ndarray, block: int = 1) -> Any:
     """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
     # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
@@ -60,7 +51,7 @@ class Subdomain:
     def __init__(self, model: Model, cells: np.ndarray, frames: Frames) -> None:
         self.model, self.cells, self.comm = model, cells, model.comm
         nodes, d = model.nodes, model.dimension
-        self._cell_nodes = nodes.of_cells[cells]
+        self.cell_nodes = np.take(nodes.of_cells, cells, axis=0)
         self._touches = nodes.touches(cells)
         self._owned = np.flatnonzero(self._touches)
         self.local_size = d * len(self._owned)
@@ -74,12 +65,12 @@ class Subdomain:
         self._basis, self._fixed = frames.basis[rows], frames.fixed[rows]
         self._frame_of = np.full(len(nodes), -1)
         self._frame_of[self._framed] = np.arange(len(rows))
-        self._edge = np.flatnonzero((self._frame_of[self._cell_nodes] >= 0).any(axis=1))
+        self._edge = np.flatnonzero((self._frame_of[self.cell_nodes] >= 0).any(axis=1))
 
     def cell_frames(self, rows: Any) -> tuple[np.ndarray, np.ndarray]:
         """For some of the cells, return the matrices T with u = Tq, and which q are fixed."""
         d = self.model.dimension
-        frame = self._frame_of[self._cell_nodes[rows]]
+        frame = self._frame_of[self.cell_nodes[rows]]
         blocks = np.concatenate([self._basis, np.eye(d)[None]])[frame]
         fixed = np.concatenate([self._fixed, np.zeros((1, d), dtype=bool)])[frame]
         n = frame.shape[1] * d
@@ -92,55 +83,53 @@ class Subdomain:
         rows = (self._numbers[local[mine]] - self._first) * self.model.dimension + axes[mine]
         return Selection(self.comm, len(nodes), mine, rows)
 
+    def rows(self, unknowns: np.ndarray) -> np.ndarray:
+        """Return the local rows of the unknowns d·node + axis of owned local nodes."""
+        return (np.cumsum(np.repeat(self._touches > 0, self.model.dimension)) - 1)[unknowns]
+
     def matrix(self, without: VolumeTerm | None = None) -> Any:
         """Assemble the stiffness matrix, or what is left of it without its volume term."""
         nodes, d = self.model.nodes, self.model.dimension
-        graph = self._graph()
+        graph = self.graph()
         inside = outside = np.diff(graph.indptr).astype(float)
         foreign = graph[: nodes.owned] @ (np.arange(len(nodes)) >= nodes.owned).astype(float)
         lengths = np.column_stack([inside, outside])
         lengths[: nodes.owned] = np.column_stack([inside[: nodes.owned] - foreign, foreign])
         bounds = np.minimum(nodes.add_up(lengths)[self._owned], [len(self._owned), (self.size - self.local_size) // d])
-        return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), self._numbers, without)
-
-    def piece(self, kept: np.ndarray) -> Piece:
-        """Assemble the stiffness of this rank's cells alone, with a spare node at the end, to be reduced to `kept`."""
-        nodes, d = self.model.nodes, self.model.dimension
-        present, shared = self._sharing
-        used = np.flatnonzero(present)
-        # For a Schur complement MUMPS orders by minimum degree, and breaks ties from the end of the numbering.
-        # A sweep that ends at the border has up to a quarter less fill than one that starts there.
-        border = np.flatnonzero(shared[used] | np.isin(nodes.ids[used], kept))
-        if 2 * border.sum() > len(border) * len(used):
-            used = used[::-1]
-        numbers = np.zeros(len(nodes), dtype=PETSc.IntType)
-        numbers[used] = np.arange(len(used))
-        lengths = np.append(np.diff(self._graph().indptr)[used], 1).astype(PETSc.IntType)
-        matrix = PETSc.Mat().createAIJ(d * len(lengths), d, d * np.repeat(lengths, d), comm=PETSc.COMM_SELF)
-        matrix.setValuesBlocked(len(used), len(used), np.eye(d), PETSc.InsertMode.ADD)
-        self._fill(matrix, numbers, None)
-        return Piece(matrix, nodes.ids[used], shared[used])
+        return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), without)
 
     @cached_property
-    def _sharing(self) -> tuple[np.ndarray, np.ndarray]:
+    def sharing(self) -> tuple[np.ndarray, np.ndarray]:
         """Which local nodes this rank's cells hold, and which of those other ranks hold or own."""
         nodes = self.model.nodes
-        own = np.bincount(self._cell_nodes.ravel(), minlength=len(nodes))
+        own = np.bincount(self.cell_nodes.ravel(), minlength=len(nodes))
         return own > 0, (own > 0) & ((own != nodes.spread(self._touches)) | (np.arange(len(nodes)) >= nodes.owned))
 
     def seam_size(self) -> int:
         """Return the most unknowns that a rank shares with others."""
-        return self.model.dimension * max(self.comm.allgather(int(self._sharing[1].sum())))
+        return self.model.dimension * max(self.comm.allgather(int(self.sharing[1].sum())))
 
-    def _graph(self) -> Any:
+    def incidence(self, values: np.ndarray) -> Any:
+        """Return the matrix with a row for each of this rank's cells, and the given values at its local nodes."""
+        cells, width = self.cell_nodes.shape
+        starts = np.arange(cells + 1, dtype=self.cell_nodes.dtype) * width
+        return sparse.csr_array((values, self.cell_nodes.ravel(), starts), shape=(cells, len(self.model.nodes)))
+
+    def graph(self) -> Any:
         """Return which local nodes share one of this rank's cells."""
-        cells, width = self._cell_nodes.shape
-        starts = np.arange(cells + 1, dtype=self._cell_nodes.dtype) * width
-        entries = (np.ones(cells * width, dtype=bool), self._cell_nodes.ravel(), starts)
-        incidence = sparse.csr_array(entries, shape=(cells, len(self.model.nodes)))
+        incidence = self.incidence(np.ones(self.cell_nodes.size, dtype=bool))
         return incidence.T.tocsr() @ incidence
 
-    def _fill(self, matrix: Any, numbers: np.ndarray, without: VolumeTerm | None) -> Any:
+    def framed_stiffness(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return which of the cells have a node with a frame, and their stiffness on the unknowns."""
+        return self._edge, self._in_frames(self._edge, self.model.stiffness[self.cells[self._edge]])
+
+    def _in_frames(self, rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        frame, fixed = self.cell_frames(rows)
+        coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(blocks.shape[1], dtype=bool)
+        return (frame.swapaxes(1, 2) @ blocks @ frame) * coupled
+
+    def _fill(self, matrix: Any, without: VolumeTerm | None) -> Any:
         n = self.model.stiffness.shape[1]
         for chunk in chunks(len(self.cells), n * n):
             cells, start = self.cells[chunk], chunk.start
@@ -150,10 +139,8 @@ class Subdomain:
                 blocks -= without.weight[cells, None, None] * flux[:, :, None] * flux[:, None, :]
             edge = self._edge[slice(*np.searchsorted(self._edge, [start, chunk.stop]))]
             if len(edge):
-                frame, fixed = self.cell_frames(edge)
-                coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(n, dtype=bool)
-                blocks[edge - start] = (frame.swapaxes(1, 2) @ blocks[edge - start] @ frame) * coupled
-            rows = numbers[self._cell_nodes[chunk]]
+                blocks[edge - start] = self._in_frames(edge, blocks[edge - start])
+            rows = self._numbers[self.cell_nodes[chunk]]
             matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(cells), -1), PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix
@@ -163,7 +150,7 @@ class Subdomain:
         d, values = self.model.dimension, rows[self.cells]
         frame, fixed = self.cell_frames(self._edge)
         values[self._edge] = apply(frame.swapaxes(1, 2), values[self._edge]) * ~fixed
-        columns = (d * self._numbers[self._cell_nodes][:, :, None] + np.arange(d)).reshape(values.shape)
+        columns = (d * self._numbers[self.cell_nodes][:, :, None] + np.arange(d)).reshape(values.shape)
         order = np.argsort(columns, axis=1)
         starts = np.arange(len(values) + 1) * values.shape[1]
         csr = (
@@ -174,7 +161,7 @@ class Subdomain:
         return PETSc.Mat().createAIJ(((len(values), None), (self.local_size, None)), csr=csr, comm=self.comm)
 
     def _sum_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
-        d, nodes = self.model.dimension, self._cell_nodes.ravel()
+        d, nodes = self.model.dimension, self.cell_nodes.ravel()
         columns = cell_values.reshape(-1, d).T
         return np.column_stack([np.bincount(nodes, column, len(self.model.nodes)) for column in columns]).astype(float)
 
@@ -207,7 +194,7 @@ class Subdomain:
         at_nodes[self._owned] = vector.array_r.reshape(-1, self.model.dimension)
         at_nodes = nodes.spread(at_nodes)
         at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
-        return np.take(at_nodes, self._cell_nodes[rows], axis=0).reshape(-1, self.model.stiffness.shape[1])
+        return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.stiffness.shape[1])
 
     def state(self, vector: Any, load: Load) -> State:
         """Return the solution on the cells that a vector of unknowns stands for."""
