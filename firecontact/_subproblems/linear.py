@@ -13,6 +13,8 @@ from firecontact._split.subdomain import Subdomain
 from firecontact._subproblems.options import PetscOptions
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
+# MUMPS underestimates its workspace when a large part of the matrix is dense. These margins are tried in turn.
+SPARE_PERCENTS = (50, 500, 5000)
 _FACTORIZATIONS = ("cholesky", "lu")
 _LAPACK = {"ksp_type": "preonly", "pc_type": "cholesky"}
 _GAMG = {

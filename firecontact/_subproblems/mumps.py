@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._split.piece import Triangle
-from firecontact._subproblems.linear import MUMPS, check_solved
+from firecontact._subproblems.linear import MUMPS, SPARE_PERCENTS, check_solved
 from firecontact._subproblems.options import PetscOptions
 from firecontact._subproblems.partial import PartialFactor
 from firecontact._subproblems.petsc_internals import stop_at_schur_complement, take_schur_complement
@@ -32,8 +32,7 @@ class MumpsFactor(PartialFactor):
     def _factor(self, matrix: Any) -> None:
         size = matrix.size[0]
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        # MUMPS underestimates its workspace when the Schur complement is a large part of the matrix.
-        for spare_percent in (50, 500, 5000):
+        for spare_percent in SPARE_PERCENTS:
             self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
             self._ksp.setOptionsPrefix(self._prefix)
             self._ksp.setOperators(matrix)

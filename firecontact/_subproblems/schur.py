@@ -1,7 +1,7 @@
 """The exact reduction of a subdomain: its Schur complement, from one factorization.
 
 Each rank factors its own cells, and stops at the listed unknowns and at the seams that it shares with other ranks.
-A distributed factorization then eliminates the seams.
+The seams are eliminated next.
 """
 
 from contextlib import suppress
@@ -18,7 +18,7 @@ from firecontact._subproblems.mumps import MumpsFactor
 from firecontact._subproblems.options import PetscOptions
 from firecontact._subproblems.partial import PartialFactor
 from firecontact._subproblems.reduction import Reduction
-from firecontact._subproblems.seams import Seams
+from firecontact._subproblems.seams import join
 
 
 class SchurReduction(Reduction):
@@ -44,19 +44,8 @@ class SchurReduction(Reduction):
             own = self._factor.schur_complement()
         self.settings = {"factorization": max(comm.allgather(self._factor.library))}
         self._inner_rows = subdomain.rows(self._factor.inner)
-        self._seams = (
-            Seams(comm, own, self._places, len(listed), len(skeleton)) if len(skeleton) > len(listed) else None
-        )
-        self.stiffness = own if comm.size == 1 else self._total(own)
-
-    def _total(self, own: np.ndarray) -> np.ndarray:
-        """Add up the ranks' Schur complements, and eliminate the seams."""
-        places = self._places[self._places < self._listed]
-        share = np.zeros((self._listed, self._listed))
-        share[np.ix_(places, places)] = own[: len(places), : len(places)]
-        if self._seams:
-            share -= self._seams.coupling.T @ self._seams.response
-        return summed(self._subdomain.comm, share)
+        self._seams = join(comm, own, self._places, len(listed), len(skeleton)) if comm.size > 1 else None
+        self.stiffness = self._seams.stiffness if self._seams else own
 
     def condense(self, load: Load) -> np.ndarray:
         self._load, self._forces = load, self._subdomain.right_side(load)
@@ -65,7 +54,7 @@ class SchurReduction(Reduction):
             forces[self._places] = self._factor.condense(self._forces.array_r[self._inner_rows])
         forces = self._skeleton.read(self._forces) + summed(self._subdomain.comm, forces)
         listed, seams = np.split(forces, [self._listed])
-        return listed - self._seams.condense(seams) if self._seams else listed
+        return listed + self._seams.condense(seams) if self._seams else listed
 
     def expand(self, values: np.ndarray) -> State:
         skeleton = np.append(values, self._seams.expand(values)) if self._seams else values

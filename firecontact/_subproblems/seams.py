@@ -1,49 +1,133 @@
-"""Eliminates the unknowns that ranks share, with a distributed factorization."""
+"""Joins the ranks' Schur complements, and eliminates the unknowns that only the ranks share.
 
+The skeleton is the listed unknowns followed by these seams. Each rank has a dense matrix on some `places` in it,
+which are in rising order.
+"""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
+from firecontact._errors import SolverError
 from firecontact._parallel import joined, summed
 from firecontact._split.subdomain import empty_matrix
+from firecontact._subproblems.linear import SPARE_PERCENTS, reason_name
+
+# Up to this many unknowns, repeating a dense factorization on every rank is cheaper than the messages of a shared one.
+REPEATED_LIMIT = 1500
 
 
-class Seams:
-    """The unknowns between the ranks. Each rank holds some rows of their `coupling` to the listed unknowns."""
+class Seams(ABC):
+    """`stiffness` is what the listed unknowns feel when the seams are free. It is whole on every rank."""
 
-    def __init__(self, comm: Any, local: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+    stiffness: np.ndarray
+
+    @abstractmethod
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        """Take forces on the seams, and return those that they put on the listed unknowns while these are held."""
+
+    @abstractmethod
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        """Return the seams for the last forces and these values of the listed unknowns."""
+
+
+def join(comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
+    """Return the seams of a skeleton of `total` unknowns."""
+    if total - listed <= max(REPEATED_LIMIT, listed):
+        seams = None
+        with suppress(LinAlgError):
+            seams = _Repeated(comm, own, places, listed, total)
+        if not comm.allreduce(seams is None):
+            assert seams is not None
+            return seams
+    return _Distributed(comm, own, places, listed, total)
+
+
+def _block(own: np.ndarray, places: np.ndarray, rows: range, columns: range) -> np.ndarray:
+    """Return a rank's share of a block of the skeleton's matrix."""
+    down, across = (slice(*np.searchsorted(places, [span.start, span.stop])) for span in (rows, columns))
+    share = own[down, across]
+    if share.shape == (len(rows), len(columns)):
+        return share
+    block = np.zeros((len(rows), len(columns)))
+    block[np.ix_(places[down] - rows.start, places[across] - columns.start)] = share
+    return block
+
+
+class _Repeated(Seams):
+    """Every rank factors the seams, with LAPACK."""
+
+    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+        kept, seams = range(listed), range(listed, total)
+        self.stiffness, coupling, matrix = (
+            summed(comm, _block(own, places, *spans)) for spans in ((kept, kept), (kept, seams), (seams, seams))
+        )
+        self._lower = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
+        if len(seams):
+            self.stiffness -= self._coupling.T @ self._coupling
+
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        self._forces = solve_triangular(self._lower, forces, lower=True, check_finite=False)
+        return -self._forces @ self._coupling
+
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        forces = self._forces - self._coupling @ values
+        return solve_triangular(self._lower, forces, lower=True, trans="T", check_finite=False)
+
+
+class _Distributed(Seams):
+    """MUMPS factors the seams on all ranks. Each holds some rows of their coupling to the listed unknowns."""
+
+    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
         self._comm = comm
-        on_seam, size = places >= listed, total - listed
-        rows = (places[on_seam] - listed).astype(PETSc.IntType)
+        first, size = np.searchsorted(places, listed), total - listed
+        columns, rows = places[:first].astype(PETSc.IntType), (places[first:] - listed).astype(PETSc.IntType)
         matrix = empty_matrix(comm, self._row_lengths(rows, size))
-        matrix.setValues(rows, rows, local[np.ix_(on_seam, on_seam)], PETSc.InsertMode.ADD)
+        matrix.setValues(rows, rows, own[first:, first:], PETSc.InsertMode.ADD)
         matrix.assemble()
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         coupling = PETSc.Mat().createDense((matrix.sizes[0], (None, listed)), comm=comm)
-        columns = places[~on_seam].astype(PETSc.IntType)
-        coupling.setValues(rows, columns, local[np.ix_(on_seam, ~on_seam)], PETSc.InsertMode.ADD)
+        coupling.setValues(rows, columns, own[first:, :first], PETSc.InsertMode.ADD)
         coupling.assemble()
-        self._pc = PETSc.PC().create(comm)
-        self._pc.setOperators(matrix)
-        self._pc.setType("cholesky")
-        self._pc.setFactorSolverType("mumps")
-        self._pc.setUp()
+        self._factor(matrix)
         response = coupling.duplicate()
         self._pc.getFactorMatrix().matSolve(coupling, response)
         self._rows = slice(*matrix.getOwnershipRange())
-        self.coupling, self.response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
+        self._coupling, self._response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
         self._unloaded, self._forces = matrix.createVecs()
+        share = _block(own, places, range(listed), range(listed))
+        self.stiffness = summed(comm, share - self._coupling.T @ self._response)
 
     def _row_lengths(self, rows: np.ndarray, size: int) -> np.ndarray:
         start, stop = PETSc.Vec().createMPI(size, comm=self._comm).getOwnershipRange()
         lengths = summed(self._comm, np.bincount(rows, minlength=size) * len(rows))[start:stop, None]
         return np.minimum(lengths, [stop - start, size - stop + start])
 
+    def _factor(self, matrix: Any) -> None:
+        for spare_percent in SPARE_PERCENTS:
+            self._pc = PETSc.PC().create(self._comm)
+            self._pc.setOperators(matrix)
+            self._pc.setType("cholesky")
+            self._pc.setFactorSolverType("mumps")
+            self._pc.setFactorSetUpSolverType()
+            self._pc.getFactorMatrix().setMumpsIcntl(14, spare_percent)
+            self._pc.setUp()
+            failure = max(self._comm.allgather(self._pc.getFailedReason()))
+            if failure != PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+                break
+        if failure:
+            reason = reason_name(PETSc.PC.FailedReason, failure)
+            raise SolverError(f"the factorization of the seams between the ranks failed: PETSc reports {reason}")
+
     def condense(self, forces: np.ndarray) -> np.ndarray:
         self._forces.array[:] = forces[self._rows]
         self._pc.apply(self._forces, self._unloaded)
-        return summed(self._comm, self._unloaded.array_r @ self.coupling)
+        return -summed(self._comm, self._unloaded.array_r @ self._coupling)
 
     def expand(self, values: np.ndarray) -> np.ndarray:
-        return joined(self._comm, self._unloaded.array_r - self.response @ values)
+        return joined(self._comm, self._unloaded.array_r - self._response @ values)
