@@ -12,6 +12,7 @@ from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.model import Load, Model, as_function
 from firecontact._discrete.rigid import FreeMotions
 from firecontact._errors import InputError, SolverError, suggest
+from firecontact._memory import small_pages
 from firecontact._parallel import together
 from firecontact._problem.problem import Problem
 from firecontact._progress import Progress
@@ -59,6 +60,7 @@ class Solver:
         self._options = PetscOptions(self._settings.petsc)
         self._kept: _Kept | None = None
 
+    @small_pages()
     def solve(
         self,
         *,

@@ -104,6 +104,8 @@ def owned_cell_nodes(space: Any) -> np.ndarray:
 
 def global_node_numbers(space: Any) -> tuple[np.ndarray, int]:
     """Return the global number of each local node, and how many of them, the first ones, this rank owns."""
+    if space.mesh().comm.size == 1:
+        return np.arange(space.node_set.size, dtype=space.cell_node_list.dtype), space.node_set.size
     return space.dof_dset.lgmap.block_indices, space.node_set.size
 
 
@@ -135,9 +137,9 @@ def reference_mass(space: Any) -> np.ndarray:
     return (values * rule.weights) @ values.T / np.sum(rule.weights)
 
 
-def compiled(source: Path, comm: Any, include: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Any:
+def compiled(source: Path, comm: Any, flags: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Any:
     """Return a C file as a ctypes library, from the compiler and the cache of Firedrake's kernels. It is collective."""
-    return compilation.load(source.read_text(), "c", include, link, comm)
+    return compilation.load(source.read_text(), "c", flags, link, comm)
 
 
 def petsc_flags(name: str) -> tuple[str, ...]:

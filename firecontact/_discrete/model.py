@@ -16,7 +16,7 @@ import numpy as np
 from firecontact._discrete.firedrake_internals import cell_tensors, owned_cell_nodes, reference_mass, reference_nodes
 from firecontact._discrete.nodes import Nodes
 from firecontact._problem.problem import Problem
-from firecontact._problem.values import at_centroids
+from firecontact._problem.values import at_centroids, interpolated
 
 
 @dataclass(frozen=True)
@@ -198,6 +198,5 @@ class DisplacementModel(Model):
 
     def stress(self, state: State, displacement: Any) -> Any:
         space = fd.TensorFunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1)
-        return fd.Function(space, name="stress").interpolate(
-            self.problem.material.stress(fd.sym(fd.grad(displacement)))
-        )
+        hooke = self.problem.material.stress(fd.sym(fd.grad(displacement)))
+        return interpolated(hooke, space, "stress")

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from firecontact._memory import small_pages
 from firecontact._output import paraview
 from firecontact._output.contact_table import contact_csv
 from firecontact._output.fields import Fields
@@ -22,6 +23,7 @@ _SUMMARY, _CONTACT, _COLLECTION, _REPORT = RESULT_FILES
 _ANY_PIECE = rf"{RESULT_PIECES}/solution(_\d+)?\.p?vtu"
 
 
+@small_pages()
 def write_results(solution: Solution, directory: str | PathLike[str], title: str | None = None) -> None:
     """Write summary.json, contact.csv, solution.pvd and report.png, all of them or none. Collective."""
     comm = solution.problem.mesh.comm

@@ -38,10 +38,19 @@ def vector(value: Any, dimension: int, name: str) -> Any:
     return ufl.as_vector(entries)
 
 
+def interpolated(expression: Any, space: Any, name: str | None = None) -> Any:
+    """Return a new Function that interpolates an expression. `Function.interpolate` would fill and copy a second one."""
+    function = fd.assemble(fd.interpolate(expression, space))
+    if name is not None:
+        function.rename(name)
+    return function
+
+
 def at_centroids(mesh: Any, expression: Any, name: str | None = None) -> Any:
     """Return a new Function with the value of a scalar expression at each cell's centroid."""
-    function = fd.Function(fd.FunctionSpace(mesh, "DG", 0), name=name)
-    if isinstance(expression, fd.Function) and expression.function_space() == function.function_space():
+    space = fd.FunctionSpace(mesh, "DG", 0)
+    if isinstance(expression, fd.Function) and expression.function_space() == space:
+        function = fd.Function(space, name=name)
         function.dat.data_wo[:] = expression.dat.data_ro
         return function
-    return function.interpolate(expression)
+    return interpolated(expression, space, name)

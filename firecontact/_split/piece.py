@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._discrete.firedrake_internals import compiled
@@ -32,7 +33,9 @@ class Piece:
 
     def __init__(self, subdomain: Subdomain, border: np.ndarray) -> None:
         self._subdomain, self._border, model = subdomain, border, subdomain.model
-        self._assemble = compiled(Path(__file__).with_suffix(".c"), subdomain.comm).lower_triangle
+        index = f"{np.dtype(PETSc.IntType)}_t"
+        sizes = f"-DDIMENSION={model.dimension}", f"-DNODES={subdomain.cell_nodes.shape[1]}", f"-DINDEX={index}"
+        self._assemble = compiled(Path(__file__).with_suffix(".c"), subdomain.comm, sizes).lower_triangle
         self._assemble.restype = None
         self._inner = np.repeat(subdomain.sharing[0], model.dimension).reshape(-1, model.dimension)
         self._inner.flat[border] = False
@@ -51,26 +54,25 @@ class Piece:
     def _triangle(self, nodes: np.ndarray) -> Triangle:
         subdomain, model = self._subdomain, self._subdomain.model
         d, (cells, width) = model.dimension, subdomain.cell_nodes.shape
-        order = np.repeat(d * nodes, d)
-        order.reshape(-1, d)[:] += np.arange(d)
-        order = np.append(order[self._inner.ravel()[order]], self._border)
-        size, place = len(order), np.empty(self._inner.size, dtype=np.int64)
+        order = (d * nodes + np.arange(d)[:, None]).T.ravel()
+        order = np.concatenate([order[self._inner.ravel()[order]], self._border], dtype=PETSc.IntType)
+        size, place = len(order), np.empty(self._inner.size, dtype=PETSc.IntType)
         place[order] = np.arange(size)
 
-        slots = subdomain.incidence(np.arange(cells * width)).tocsc()
+        slots = subdomain.incidence(np.arange(cells * width, dtype=PETSc.IntType)).tocsc()
         edge, framed = subdomain.framed_stiffness()
-        source = subdomain.cells.copy()
+        source = subdomain.cells.astype(PETSc.IntType)
         source[edge] = ~np.arange(len(edge))
         # This is room for cells that share no entry. What stays untouched takes no memory.
         room = cells * (d * width) * (d * width + 1) // 2
         starts, rows, values = np.empty(size + 1, np.int64), np.empty(room, np.int64), np.empty(room)
         indices = (order, place, subdomain.cell_nodes, slots.indptr, slots.data, source)
         arrays = (
-            *(np.ascontiguousarray(array, np.int64) for array in indices),
+            *(np.ascontiguousarray(array, PETSc.IntType) for array in indices),
             *(np.ascontiguousarray(array, float) for array in (model.stiffness, framed)),
             *(np.full(size, -1, np.int64), starts, rows, values),
         )
-        self._assemble(*map(c_int64, (size, d, width)), *(array.ctypes for array in arrays))
+        self._assemble(c_int64(size), *(array.ctypes for array in arrays))
         matrix = sparse.csc_array((size, size))
         # The constructor would copy the arrays.
         matrix.indptr, matrix.indices, matrix.data = starts, rows[: starts[-1]], values[: starts[-1]]
