@@ -28,4 +28,4 @@ def is_iterative(model: Model, settings: Settings) -> bool:
         return model.space.dim() > 8e6 * np.sqrt(model.comm.size)
     # Multigrid is at its best on a compressible displacement method. Otherwise factoring stays ahead for longer.
     stiff = model.comm.allreduce(bool((model.lame > 25 * model.shear).any()))
-    return model.space.dim() > (3e5 if stiff or model.lift is not None else 6e4)
+    return model.space.dim() > (3e5 if stiff or model.lift is not None else 1e5)

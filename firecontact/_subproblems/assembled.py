@@ -153,7 +153,7 @@ class BorderedBulk(Side):
         self._load, self._strip_load = load, load[self._strip.cells]
         self._system.start(load, obstruction, guess)
         self._seen: list[bytes] = []
-        self._change = 1.0
+        self._change, self._confirmed = 1.0, False
 
     def solve(self, other: Trace) -> Trace:
         system = self._system
@@ -163,10 +163,13 @@ class BorderedBulk(Side):
         settled = self._seen[-1:] == [key]
         lost = not settled and (key in self._seen or len(self._seen) >= self._PATIENCE)
         self._seen.append(key)
+        confirmed, self._confirmed = self._confirmed and settled, False
         if lost or not system.holds(active):
             solve_contact(system, self._settings.exact, 0.1 * self._settings.tolerance).require_convergence()
-        else:
+        elif not confirmed:
             self._correct(active, normal, settled)
+            # The strip is one iteration behind, so the controller asks once more after a step that was small enough.
+            self._confirmed = settled and self._change <= 0.1 * self._settings.tolerance
         self.krylov = system.solver.iterations
         self._record(system.x.array_r)
         return Trace(self._interface.read(system.x), -self._strip_force())

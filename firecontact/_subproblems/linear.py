@@ -10,6 +10,7 @@ from firecontact._discrete.model import VolumeTerm
 from firecontact._errors import SolverError
 from firecontact._parallel import extremes
 from firecontact._split.subdomain import Subdomain
+from firecontact._subproblems.multigrid import add_to_levels, has_levels, rescaling
 from firecontact._subproblems.options import PetscOptions
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
@@ -78,6 +79,8 @@ class LinearSolver:
         self._scale.set(1)
         self._springs = np.zeros(self._scale.local_size)
         self._fixed_tolerance = options.sets(prefix, "ksp_rtol")
+        rebuild = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reuse_interpolation")
+        self._rebuilds, self._keeps_levels = options.sets(prefix, *rebuild), False
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(prefix)
         self._connect()
@@ -90,6 +93,10 @@ class LinearSolver:
 
     def _connect(self) -> None:
         self._ksp.setOperators(self._scaled)
+
+    def _displacement_pc(self) -> Any:
+        """Return the preconditioner that works on the scaled matrix, or None."""
+        return self._ksp.pc
 
     def _rescale(self) -> None:
         self._matrix.copy(self._scaled, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -104,14 +111,18 @@ class LinearSolver:
         """Return the solution for the springs on this rank's unknowns. A direct solver ignores the tolerance."""
         if self._matrix.comm.tompi4py().allreduce(not np.array_equal(springs, self._springs)):
             self._springs = springs
+            earlier = self._scale.copy()
             self._scale.array[:] = np.sqrt(1 / (1 + springs / self._diagonal.array_r))
             self._rescale()
+            if self._keeps_levels and (pc := self._displacement_pc()) and has_levels(pc):
+                add_to_levels(pc, rescaling(self._matrix, self._diagonal, earlier, self._scale))
         if not self._fixed_tolerance:
             self._ksp.setTolerances(rtol=tolerance)
         x = b.duplicate()
         with self._inserted():
             self._apply(b * self._scale, x)
         check_solved(self._ksp, self.prefix)
+        self._keeps_levels = not self._rebuilds
         self.iterations += 0 if self.is_direct else self._ksp.its
         x.pointwiseMult(x, self._scale)
         return x
@@ -151,6 +162,11 @@ class PressureSplitSolver(LinearSolver):
         self._ksp.setOperators(*self._nests)
         self._ksp.pc.setType("fieldsplit")
         self._ksp.pc.setFieldSplitIS(*zip(("displacement", "pressure"), self._nests[1].getNestISs()[0], strict=True))
+
+    def _displacement_pc(self) -> Any:
+        pc = self._ksp.pc
+        inner = pc.getFieldSplitSubKSP()[0].pc if pc.getType() == "fieldsplit" else None
+        return inner if inner and inner.getOperators()[1] == self._scaled else None
 
     def _rescale(self) -> None:
         super()._rescale()
