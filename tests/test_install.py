@@ -82,7 +82,8 @@ def test_an_installed_copy_lists_four_plugins_and_solves_a_case(source, request,
     run(scripts / "firecontact", "example", "model1", cwd=tmp_path)
     small = ("--set", "mesh.cells=[16,16]", "--set", "solver.discretization=primal")
     run(scripts / "firecontact", "solve", "model1.toml", "--out", "out", *small, cwd=tmp_path)
-    assert json.loads((tmp_path / "out/summary.json").read_text())["max_pressure"] > 0
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["max_pressure"] > 0 and summary["settings"]["factorization"] == "cholmod"
 
 
 def test_without_firedrake_the_command_says_how_to_get_it(wheel, tmp_path):

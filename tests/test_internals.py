@@ -1,4 +1,4 @@
-"""The calls into private interfaces of Firedrake and PETSc. These tests fail when such an interface moves."""
+"""The calls into private interfaces of Firedrake, PETSc and NumPy. These tests fail when such an interface moves."""
 
 import firedrake as fd
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 from firedrake.petsc import PETSc
 
 from firecontact._discrete import firedrake_internals as internals
+from firecontact._memory import small_pages
 from firecontact._subproblems.petsc_internals import stop_at_schur_complement, take_schur_complement
 
 
@@ -78,3 +79,25 @@ def test_mumps_gives_the_schur_complement_and_then_solves_the_interior():
     b.set(1)
     pc.apply(b, x)
     assert x.array[inner] == pytest.approx(np.linalg.solve(dense[np.ix_(inner, inner)], np.ones(6)))
+
+
+def test_c_files_compile_with_petscs_flags(tmp_path):
+    (tmp_path / "twice.c").write_text("#include <petscversion.h>\nint twice(void) { return N * PETSC_VERSION_MINOR; }")
+    library = internals.compiled(
+        tmp_path / "twice.c", fd.COMM_SELF, ("-DN=2", *internals.petsc_flags("PETSC_CC_INCLUDES"))
+    )
+    assert library.twice() == 2 * PETSc.Sys.getVersion()[1]
+
+
+def test_numpys_huge_pages_are_off_for_a_while_unless_the_user_has_chosen(monkeypatch):
+    advised = np._core.multiarray._get_madvise_hugepage
+    monkeypatch.delenv("NUMPY_MADVISE_HUGEPAGE", raising=False)
+    earlier = np._core.multiarray._set_madvise_hugepage(True)
+    with pytest.raises(KeyError), small_pages():
+        assert not advised()
+        raise KeyError
+    assert advised()
+    monkeypatch.setenv("NUMPY_MADVISE_HUGEPAGE", "1")
+    with small_pages():
+        assert advised()
+    np._core.multiarray._set_madvise_hugepage(earlier)

@@ -13,8 +13,6 @@ from firecontact_plugins._cem.grid import CoarseGrid, exchange
 # The most matrix entries of one patch problem. Each takes about 50 bytes once it is factored.
 MAX_PATCH_ENTRIES = 2e8
 
-_FACTOR = "cholmod" if PETSc.Sys.hasExternalPackage("suitesparse") else "mumps"
-
 
 class Patches:
     """Each rank solves on the patches of its own coarse cells. `members` lists the coarse cells of every patch.
@@ -87,7 +85,8 @@ class Patches:
         factor = PETSc.PC().create(PETSc.COMM_SELF)
         factor.setOperators(matrix)
         factor.setType("cholesky")
-        factor.setFactorSolverType(_FACTOR)
+        # Through PETSc, some versions of CHOLMOD start threads of their own, and are then the slower.
+        factor.setFactorSolverType("mumps")
         factor.setUp()
         matrix.destroy()
         if factor.getFailedReason():
