@@ -70,7 +70,7 @@ def primal(quick: bool) -> Figures:
         "newton": _agree(ours, job("newton", "model2", cells)),
         "monolithic": _agree(ours, job("firecontact", "model2", cells, strategy="monolithic")),
         "two ranks": _agree(ours, job("firecontact", "model2", cells, ranks=2, repeats=3)),
-        "ours, a tenth": job("firecontact", "model2", tenth, repeats=3),
+        "ours, a tenth": job("firecontact", "model2", tenth, repeats=3, extras=True),
         "linear, a tenth": job("linear", "model2", tenth, repeats=3),
     }
 
@@ -81,7 +81,7 @@ def getfem(quick: bool) -> Figures:
         return {}
     cells = 32 if quick else 256
     ours = job("firecontact", "model2", cells, repeats=3)
-    return {"ours": ours, "getfem": _agree(ours, job("getfem", "model2", cells))}
+    return {"ours": ours, "getfem": _agree(ours, job("getfem", "model2", cells, repeats=3))}
 
 
 def mixed(quick: bool) -> Figures:
@@ -108,14 +108,23 @@ def multiscale(quick: bool) -> Figures:
     }
 
 
-def composite(quick: bool) -> Figures:
-    large, small = (10, 8) if quick else (55, 25)
+def _tenfold(large: int, small: int) -> Figures:
     return {
         "ours": job("firecontact", "composite", large),
         "linear": job("linear", "composite", large),
-        "ours, a tenth": job("firecontact", "composite", small),
-        "linear, a tenth": job("linear", "composite", small),
+        "ours, a tenth": job("firecontact", "composite", small, repeats=2),
+        "linear, a tenth": job("linear", "composite", small, repeats=2),
     }
+
+
+def composite(quick: bool) -> Figures:
+    """By default the small case is factored, and the large one iterates."""
+    return _tenfold(10, 8) if quick else _tenfold(55, 25)
+
+
+def million(quick: bool) -> Figures:
+    """The composite at two sizes that both iterate by default. The larger needs 9 GB."""
+    return _tenfold(10, 8) if quick else _tenfold(70, 32)
 
 
 def waiting(quick: bool) -> Figures:
@@ -167,4 +176,6 @@ def ranks(quick: bool) -> Figures:
     return figures
 
 
-SECTIONS = {section.__name__: section for section in (primal, getfem, mixed, multiscale, composite, waiting, ranks)}
+SECTIONS = {
+    section.__name__: section for section in (primal, getfem, mixed, multiscale, composite, million, waiting, ranks)
+}

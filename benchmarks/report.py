@@ -26,9 +26,10 @@ def _ratio(name: str, top: float, bottom: float, bound: str, limit: float, unit:
 
 
 def _growth(name: str, runs: Figures) -> Iterator[list[str]]:
+    name += f", {runs['ours, a tenth']['dofs']:,} to {runs['ours']['dofs']:,} unknowns"
     for key, what in (("seconds", "time"), ("gigabytes", "memory")):
         ours, peer = (runs[who][key] / runs[f"{who}, a tenth"][key] for who in ("ours", "linear"))
-        yield _ratio(f"{name}, ten times the unknowns: growth of {what}, ours / (b)", ours, peer, "≤", 1.25, "")
+        yield _ratio(f"{name}: growth of {what}, ours / (b)", ours, peer, "≤", 1.25, "")
 
 
 def _targets(figures: Figures) -> Iterator[list[str]]:
@@ -45,6 +46,8 @@ def _targets(figures: Figures) -> Iterator[list[str]]:
         yield _ratio(f"{name}: 1 rank / 2 ranks", time["ours"], time["two ranks"], "≥", 1.3)
         yield _ratio(f"{name}: peak memory, ours / (b)", ours["gigabytes"], runs["linear"]["gigabytes"], "≤", 1.5, "GB")
         yield _ratio(f"{name}: writing / solving", ours["write"], time["ours"], "≤", 1)
+        small = runs["ours, a tenth"]
+        yield _ratio(f"`primal`, h = 1/{small['cells']}: writing / solving", small["write"], small["seconds"], "≤", 1)
         yield from _growth("2D", runs)
     if runs := figures.get("getfem"):
         time = seconds("getfem")
@@ -63,6 +66,8 @@ def _targets(figures: Figures) -> Iterator[list[str]]:
         name, time = f"3D composite, {runs['ours']['dofs']:,} unknowns", seconds("composite")
         yield _ratio(f"{name}: ours / (b)", time["ours"], time["linear"], "≤", 4)
         yield _ratio(f"{name}: peak memory / 8 GB", runs["ours"]["gigabytes"], 8, "≤", 1, "GB")
+        yield from _growth("3D", runs)
+    if runs := figures.get("million"):
         yield from _growth("3D", runs)
 
 
