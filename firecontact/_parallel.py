@@ -52,12 +52,16 @@ def joined(comm: Any, rows: np.ndarray) -> np.ndarray:
 
 def summed(comm: Any, values: Any) -> np.ndarray:
     """Return the elementwise sum over the ranks."""
-    local = np.array(values, dtype=float, order="C")
-    if comm.size == 1:
-        return local
-    total = np.empty_like(local)
-    comm.Allreduce(local, total)
-    return total
+    return sum_in_place(comm, np.array(values, dtype=float, order="C"))
+
+
+def sum_in_place(comm: Any, values: np.ndarray) -> np.ndarray:
+    """Overwrite a contiguous array with its elementwise sum over the ranks, and return it."""
+    if comm.size > 1:
+        from mpi4py import MPI  # The import starts MPI, which a serial command does not need this early.
+
+        comm.Allreduce(MPI.IN_PLACE, values)
+    return values
 
 
 def extremes(comm: Any, values: np.ndarray) -> tuple[float, float]:

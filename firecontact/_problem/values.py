@@ -39,7 +39,7 @@ def vector(value: Any, dimension: int, name: str) -> Any:
 
 
 def interpolated(expression: Any, space: Any, name: str | None = None) -> Any:
-    """Return a new Function that interpolates an expression. `Function.interpolate` would fill and copy a second one."""
+    """Return a new Function that interpolates an expression. `Function.interpolate` would fill and copy another."""
     function = fd.assemble(fd.interpolate(expression, space))
     if name is not None:
         function.rename(name)

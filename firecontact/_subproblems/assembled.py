@@ -150,7 +150,7 @@ class BorderedBulk(Side):
         self._strip_interface = strip.select(interface.node, interface.axis)
 
     def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
-        self._load, self._strip_load = load, load[self._strip.cells]
+        self._load, self._strip_load = load[self.subdomain.cells], load[self._strip.cells]
         self._system.start(load, obstruction, guess)
         self._seen: list[bytes] = []
         self._change, self._confirmed = 1.0, False
@@ -196,8 +196,9 @@ class BorderedBulk(Side):
 
     def _expand(self, x: np.ndarray) -> State:
         cells = self.subdomain.cells
-        nodal = self._whole.nodal(_as_vector(x, self.subdomain), cells) + self._load.prescribed[cells]
-        return self.subdomain.model.state(cells, nodal, self._load.force[cells])
+        nodal = self._whole.nodal(_as_vector(x, self.subdomain), cells)
+        nodal += self._load.prescribed
+        return self.subdomain.model.state(cells, nodal, self._load.force)
 
     def _energy(self, x: np.ndarray) -> float:
         vector, strip = _as_vector(x, self.subdomain), self._strip

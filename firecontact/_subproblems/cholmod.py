@@ -104,9 +104,14 @@ class CholmodFactor(PartialFactor):
     def schur_complement(self) -> np.ndarray:
         if not self._reversed.size:
             return np.zeros((0, 0))
-        lower = lapack.dlauum(self._reversed)[0][::-1, ::-1]
-        schur = np.add(lower, lower.T, order="C")
-        np.fill_diagonal(schur, lower.diagonal() - self._springs)
+        schur = lapack.dlauum(self._reversed)[0].T
+        # In bands, the mirror image stays in the cache and needs no second matrix.
+        for start in range(0, len(schur), 64):
+            band = slice(start, start + 64)
+            schur[:start, band] = schur[band, :start].T
+            schur[band, band] += np.tril(schur[band, band], -1).T
+        schur = schur[::-1, ::-1]
+        np.fill_diagonal(schur, schur.diagonal() - self._springs)
         return schur
 
     def _sweep(self, x: np.ndarray, transposed: bool) -> None:

@@ -45,7 +45,7 @@ class SchurReduction(Reduction):
         self.settings = {"factorization": max(comm.allgather(self._factor.library))}
         self._inner_rows = subdomain.rows(self._factor.inner)
         self._seams = join(comm, own, self._places, len(listed), len(skeleton)) if comm.size > 1 else None
-        self.stiffness = self._seams.stiffness if self._seams else own
+        self.stiffness = self._seams.stiffness if self._seams else np.ascontiguousarray(own)
 
     def condense(self, load: Load) -> np.ndarray:
         self._load, self._forces = load, self._subdomain.right_side(load)

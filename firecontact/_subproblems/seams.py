@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, lapack, solve_triangular
 
 from firecontact._errors import SolverError
-from firecontact._parallel import joined, summed
+from firecontact._parallel import joined, sum_in_place, summed
 from firecontact._split.subdomain import empty_matrix
 from firecontact._subproblems.linear import SPARE_PERCENTS, reason_name
 
@@ -38,21 +38,18 @@ class Seams(ABC):
 def join(comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
     """Return the seams of a skeleton of `total` unknowns."""
     if total - listed <= max(REPEATED_LIMIT, listed):
-        seams = None
+        # MUMPS gets past a pivot that rounding has made negative.
         with suppress(LinAlgError):
-            seams = _Repeated(comm, own, places, listed, total)
-        if not comm.allreduce(seams is None):
-            assert seams is not None
-            return seams
+            return _Repeated(comm, own, places, listed, total)
     return _Distributed(comm, own, places, listed, total)
 
 
 def _block(own: np.ndarray, places: np.ndarray, rows: range, columns: range) -> np.ndarray:
-    """Return a rank's share of a block of the skeleton's matrix."""
+    """Return a rank's share of a block of the skeleton's matrix, as a new array."""
     down, across = (slice(*np.searchsorted(places, [span.start, span.stop])) for span in (rows, columns))
     share = own[down, across]
     if share.shape == (len(rows), len(columns)):
-        return share
+        return share.copy()
     block = np.zeros((len(rows), len(columns)))
     block[np.ix_(places[down] - rows.start, places[across] - columns.start)] = share
     return block
@@ -63,13 +60,14 @@ class _Repeated(Seams):
 
     def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
         kept, seams = range(listed), range(listed, total)
-        self.stiffness, coupling, matrix = (
-            summed(comm, _block(own, places, *spans)) for spans in ((kept, kept), (kept, seams), (seams, seams))
-        )
-        self._lower = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        coupling, matrix = (sum_in_place(comm, _block(own, places, rows, seams)) for rows in (kept, seams))
+        self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if comm.allreduce(failed):
+            raise LinAlgError
         self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
-        if len(seams):
-            self.stiffness -= self._coupling.T @ self._coupling
+        mine, share = np.array_split(self._coupling, comm.size)[comm.rank], _block(own, places, kept, kept)
+        share -= mine.T @ mine
+        self.stiffness = sum_in_place(comm, share)
 
     def condense(self, forces: np.ndarray) -> np.ndarray:
         self._forces = solve_triangular(self._lower, forces, lower=True, check_finite=False)
@@ -101,7 +99,7 @@ class _Distributed(Seams):
         self._coupling, self._response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
         self._unloaded, self._forces = matrix.createVecs()
         share = _block(own, places, range(listed), range(listed))
-        self.stiffness = summed(comm, share - self._coupling.T @ self._response)
+        self.stiffness = sum_in_place(comm, share - self._coupling.T @ self._response)
 
     def _row_lengths(self, rows: np.ndarray, size: int) -> np.ndarray:
         start, stop = PETSc.Vec().createMPI(size, comm=self._comm).getOwnershipRange()
