@@ -52,8 +52,13 @@ def check_reduction(mesh, degree, library):
     assert reduction.stiffness == pytest.approx(stiffness, abs=1e-9 * stiffness.max())
     assert reduction.condense(load) == pytest.approx(stiffness @ x[listed], abs=1e-9 * abs(forces).sum())
     reduction.expand(np.ones(7))
-    displacement = gathered(whole.model.displacement(reduction.expand(x[listed])))
-    assert displacement.ravel() == pytest.approx(x, abs=1e-9 * abs(x).max())
+    state = reduction.expand(x[listed])
+    u = whole.model.displacement(state)
+    stress = whole.model.stress(state, u)
+    assert gathered(u).ravel() == pytest.approx(x, abs=1e-9 * abs(x).max())
+    assert fd.assemble(fd.inner(stress, fd.grad(u)) * fd.dx) == pytest.approx(forces @ x, rel=1e-8)
+    # Nodes beyond a rank's own cells must still get their values.
+    assert u.dat.data_ro_with_halos == pytest.approx(gathered(u)[whole.model.nodes.ids])
     return reduction
 
 

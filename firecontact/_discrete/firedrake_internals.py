@@ -1,6 +1,8 @@
 """Every call into Firedrake's private interfaces: cell tensors, broken spaces, local numberings, the compiler."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -100,6 +102,20 @@ def broken_space(mesh: Any, family: str, degree: int) -> Any:
 def owned_cell_nodes(space: Any) -> np.ndarray:
     """Return the local node numbers of each cell that this rank owns."""
     return space.cell_node_list[: space.mesh().cell_set.size]
+
+
+@contextmanager
+def known_on_owned_cells(function: Any, cell_values: np.ndarray) -> Iterator[None]:
+    """Let kernels on the owned cells read a Function whose values there are at hand, with no halo exchange."""
+    dat, nodes = function.dat, owned_cell_nodes(function.function_space())
+    if function.comm.size > 1:
+        cells, slots = np.divmod(np.flatnonzero(nodes >= dat.dataset.size), nodes.shape[1])
+        dat._data[nodes[cells, slots]] = cell_values.reshape(*nodes.shape, dat.cdim)[cells, slots]
+    earlier, dat.halo_valid = dat.halo_valid, True
+    try:
+        yield
+    finally:
+        dat.halo_valid = earlier
 
 
 def global_node_numbers(space: Any) -> tuple[np.ndarray, int]:

@@ -13,7 +13,13 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from firecontact._discrete.firedrake_internals import cell_tensors, owned_cell_nodes, reference_mass, reference_nodes
+from firecontact._discrete.firedrake_internals import (
+    cell_tensors,
+    known_on_owned_cells,
+    owned_cell_nodes,
+    reference_mass,
+    reference_nodes,
+)
 from firecontact._discrete.nodes import Nodes
 from firecontact._problem.problem import Problem
 from firecontact._problem.values import at_centroids, interpolated
@@ -199,4 +205,5 @@ class DisplacementModel(Model):
     def stress(self, state: State, displacement: Any) -> Any:
         space = fd.TensorFunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1)
         hooke = self.problem.material.stress(fd.sym(fd.grad(displacement)))
-        return interpolated(hooke, space, "stress")
+        with known_on_owned_cells(displacement, state.displacement):
+            return interpolated(hooke, space, "stress")

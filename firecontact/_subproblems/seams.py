@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.linalg import LinAlgError, lapack, solve_triangular
+from scipy.linalg import LinAlgError, blas, lapack, solve_triangular
 
 from firecontact._errors import SolverError
 from firecontact._parallel import joined, sum_in_place, summed
@@ -66,7 +66,8 @@ class _Repeated(Seams):
             raise LinAlgError
         self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
         mine, share = np.array_split(self._coupling, comm.size)[comm.rank], _block(own, places, kept, kept)
-        share -= mine.T @ mine
+        if len(mine):
+            share = blas.dgemm(-1, mine, mine, 1, share.T, trans_a=True, overwrite_c=True).T
         self.stiffness = sum_in_place(comm, share)
 
     def condense(self, forces: np.ndarray) -> np.ndarray:
