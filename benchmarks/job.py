@@ -20,7 +20,7 @@ import numpy as np
 
 import firecontact as fc
 from benchmarks import cases, peers
-from firecontact._subproblems.linear import CG
+from firecontact._algebra.linear import CG
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 

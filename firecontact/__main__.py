@@ -2,6 +2,6 @@
 
 import sys
 
-from firecontact._cli import main
+from firecontact._command.main import main
 
 sys.exit(main())

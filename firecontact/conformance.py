@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 import firecontact as fc
-from firecontact import _registry
 from firecontact._launch import launch
+from firecontact._plugins import registry
 
 __all__: list[str] = []
 
-pytestmark = pytest.mark.parametrize("name", _registry.names())
+pytestmark = pytest.mark.parametrize("name", registry.names())
 
 
 def _solve(problem: fc.Problem, name: str, verify: bool = False, **settings: Any) -> fc.Solution:

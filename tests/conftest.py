@@ -9,6 +9,8 @@ import pytest
 from firecontact._launch import launch
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Test files that run as scripts under MPI import the modules that lie beside this one.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
 
 
 def pytest_configure():

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 
 import firecontact as fc
-from firecontact._solution.solution import ContactSurface
+from firecontact._results.solution import ContactSurface
 
 
 def displacement(x, degree):

@@ -9,7 +9,7 @@ import numpy as np
 
 from firecontact._case.groups import Groups
 from firecontact._case.table import Table, Vector, between, show, whole
-from firecontact._errors import InputError
+from firecontact._runtime.errors import InputError
 
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 # Where the centroids of the simplices lie in their square or cube.

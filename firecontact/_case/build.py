@@ -9,18 +9,18 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from firecontact import _limits
 from firecontact._case.box import Box
 from firecontact._case.domain import Domain
-from firecontact._case.files import blame
 from firecontact._case.filling import Filling
 from firecontact._case.part import Part
 from firecontact._case.sides import Sides
-from firecontact._errors import ModelWarning
-from firecontact._parallel import on_root, together
 from firecontact._problem.conditions import Contact, Support, Traction
 from firecontact._problem.obstacles import Gap, Plane, Sphere
 from firecontact._problem.problem import Problem
+from firecontact._readers.files import blame
+from firecontact._runtime import limits
+from firecontact._runtime.errors import ModelWarning
+from firecontact._runtime.parallel import on_root, together
 
 _OBSTACLES: dict[str, Any] = {"gap": Gap, "plane": Plane, "sphere": Sphere}
 
@@ -63,7 +63,7 @@ def build_problem(path: Path, filling: Filling, sides: Sides, memory: int, comm:
 
 def _mesh_warnings(domain: Domain, memory: int) -> list[str]:
     with blame(domain.size_key):
-        found = [_limits.check_memory(domain.shape.cell_count, memory, _limits.machine_memory())]
+        found = [limits.check_memory(domain.shape.cell_count, memory, limits.machine_memory())]
     if isinstance(domain.shape, Part):
         found.append(domain.shape.loose_joints())
     return [f"{domain.size_key}: {message}" for message in found if message]

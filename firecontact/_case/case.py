@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firecontact import _limits
 from firecontact._case.document import LISTS, override, read_document
 from firecontact._case.domain import read_domain
-from firecontact._case.files import blame
 from firecontact._case.filling import Filling, read_filling
 from firecontact._case.sides import Sides, read_sides
 from firecontact._case.table import Table, show, text, whole
-from firecontact._errors import InputError
-from firecontact._settings import configure
+from firecontact._plugins.settings import configure
+from firecontact._readers.files import blame
+from firecontact._runtime import limits
+from firecontact._runtime.errors import InputError
 
 if TYPE_CHECKING:
     from firecontact._problem.problem import Problem
@@ -82,9 +82,9 @@ def _check(path: Path, document: dict[str, Any]) -> Case:
     domain = read_domain(case, path.parent)
     solver = _solver_table(document.get("solver", {}), path.parent)
     _, discretization = configure(solver, domain.shape.dimension)
-    memory = _limits.solve_memory(domain.shape.cell_count, domain.shape.dimension, discretization.settings)
+    memory = limits.solve_memory(domain.shape.cell_count, domain.shape.dimension, discretization.settings)
     with blame(domain.size_key):
-        _limits.check_cells(domain.shape.cell_count, memory)
+        limits.check_cells(domain.shape.cell_count, memory)
     filling = read_filling(case, domain)
     sides = read_sides(case, domain.shape)
     if domain.shape.cell_count <= _QUICK_CELLS:

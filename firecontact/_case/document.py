@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from firecontact import _limits
-from firecontact._case.files import decode, fold, read_bytes
-from firecontact._errors import InputError
+from firecontact._readers.files import decode, fold, read_bytes
+from firecontact._runtime import limits
+from firecontact._runtime.errors import InputError
 
 LISTS = ("material", "body_force", "support", "traction", "contact")
 
@@ -28,7 +28,7 @@ _SYNTAX_HINTS = (
 
 def read_document(path: Path) -> dict[str, Any]:
     """Return the tables of a case file, with their keys in lower case."""
-    text = decode(read_bytes(path, _limits.CASE_FILE_BYTES))
+    text = decode(read_bytes(path, limits.CASE_FILE_BYTES))
     try:
         with suppress(tomllib.TOMLDecodeError):
             return _fold_keys(tomllib.loads(text), "")

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firecontact._case.box import Box, read_box
-from firecontact._case.files import blame, locate
 from firecontact._case.part import Part, read_part
-from firecontact._case.phase_files import read_phases
-from firecontact._case.phases import PhaseMap
 from firecontact._case.table import Table, choice, text
-from firecontact._errors import InputError
+from firecontact._readers.files import blame, locate
+from firecontact._readers.phase_files import read_phases
+from firecontact._readers.phases import PhaseMap
+from firecontact._runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

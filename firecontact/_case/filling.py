@@ -8,9 +8,9 @@ import numpy as np
 
 from firecontact._case.domain import Domain
 from firecontact._case.part import point_text
-from firecontact._case.phases import TIE
 from firecontact._case.table import Table, Vector, between, show, vector
-from firecontact._errors import InputError
+from firecontact._readers.phases import TIE
+from firecontact._runtime.errors import InputError
 
 _SELECTORS = ("phase", "region", "box")
 # Warn when more than this share of a phase lies in cells that take another.

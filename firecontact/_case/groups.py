@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from firecontact._case.files import fold
 from firecontact._case.table import label, several
-from firecontact._errors import InputError, suggest
+from firecontact._readers.files import fold
+from firecontact._runtime.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from firecontact._case.groups import Groups
-from firecontact._case.msh import SHAPES, MshFile, read_msh
-from firecontact._errors import InputError
+from firecontact._readers.msh import SHAPES, MshFile, read_msh
+from firecontact._runtime.errors import InputError
 
 _ENTITIES = ("Point", "Curve", "Surface", "Volume")
 _SIMPLEX = {1: 1, 2: 2, 3: 4}

@@ -8,7 +8,7 @@ import numpy as np
 from firecontact._case.box import Box
 from firecontact._case.part import Part
 from firecontact._case.table import Table, Vector, between, choice, number, several, vector
-from firecontact._errors import InputError
+from firecontact._runtime.errors import InputError
 
 _OBSTACLES = ("gap", "plane", "sphere")
 

@@ -5,8 +5,8 @@ import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from firecontact._case.files import blame, fold
-from firecontact._errors import InputError, suggest
+from firecontact._readers.files import blame, fold
+from firecontact._runtime.errors import InputError, suggest
 
 T = TypeVar("T")
 Vector = tuple[float, ...]

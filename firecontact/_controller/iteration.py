@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._controller.step import Step
 from firecontact._controller.subproblem import Subproblem, Trace
 from firecontact._controller.updates import Alternating
+from firecontact._runtime.step import Step
 
 # At high contrast, rounding alone leaves a mismatch of up to this size.
 _ROUNDING = 1e-8

@@ -7,12 +7,13 @@ import numpy as np
 
 from firecontact._discrete.contact_law import ContactPoints, ContactSide, penalty_stiffness
 from firecontact._discrete.facets import Facets, unit
-from firecontact._discrete.firedrake_internals import boundary_facets, cell_tensors
 from firecontact._discrete.frames import Frames, choose_axes
 from firecontact._discrete.model import Load, Model
-from firecontact._errors import InputError
+from firecontact._problem.obstacles import Gap
 from firecontact._problem.problem import Problem
-from firecontact._problem.values import vector
+from firecontact._problem.values import scalar, vector
+from firecontact._runtime.errors import InputError
+from firecontact._runtime.firedrake_internals import boundary_facets, cell_tensors
 
 
 class Boundary:
@@ -95,10 +96,12 @@ class Boundary:
 
     def _contact(self, problem: Problem, contact: Any) -> tuple[Facets, dict[str, np.ndarray]]:
         facets, x = self.facets(problem._markers(contact.boundary)), fd.SpatialCoordinate(problem.mesh)
-        towards = contact.obstacle.direction(x)
+        level = None if isinstance(contact.obstacle, Gap) else contact.obstacle.level_set(x)
+        towards = None if level is None else -fd.grad(level)
+        distance = scalar(contact.obstacle.width, "gap") if level is None else level / fd.sqrt(fd.dot(towards, towards))
         with np.errstate(invalid="ignore", divide="ignore"):
             direction = facets.smooth_normals if towards is None else unit(facets.evaluate(towards))
-        gap = _finite(facets.evaluate(contact.obstacle.distance(x)), "the distance to an obstacle")
+        gap = _finite(facets.evaluate(distance), "the distance to an obstacle")
         row = _rows(facets, _finite(direction, "the direction to an obstacle"), gap)
         row["stiffness"] = penalty_stiffness(facets, self._penalty).ravel()
         row["support"] = (facets.shear.min() / self._model.size * facets.weights).ravel()

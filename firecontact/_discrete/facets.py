@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._discrete.model import Model
-from firecontact._parallel import joined
+from firecontact._runtime.parallel import joined
 
 # Neighbouring facets whose normals differ by more than this meet at an edge of the part. Others sample a smooth side.
 _CREASE = np.cos(np.radians(35))

@@ -15,10 +15,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from firecontact._discrete.firedrake_internals import cell_tensors
 from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function, chunks
-from firecontact._parallel import extremes
 from firecontact._problem.problem import Problem
+from firecontact._runtime.firedrake_internals import cell_tensors
+from firecontact._runtime.parallel import extremes
 
 # A polynomial stress is symmetric at each vertex, so a cell's tractions miss one pattern there. Where the edges at a
 # vertex lie on two lines, no cell resists that pattern of x. Springs of this share of the least shear modulus

@@ -13,16 +13,16 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from firecontact._discrete.firedrake_internals import (
+from firecontact._discrete.nodes import Nodes
+from firecontact._problem.problem import Problem
+from firecontact._problem.values import at_centroids, interpolated
+from firecontact._runtime.firedrake_internals import (
     cell_tensors,
     known_on_owned_cells,
     owned_cell_nodes,
     reference_mass,
     reference_nodes,
 )
-from firecontact._discrete.nodes import Nodes
-from firecontact._problem.problem import Problem
-from firecontact._problem.values import at_centroids, interpolated
 
 
 @dataclass(frozen=True)

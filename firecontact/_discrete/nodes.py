@@ -7,8 +7,8 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from firecontact._discrete.firedrake_internals import global_node_numbers, owned_cell_nodes
-from firecontact._parallel import joined
+from firecontact._runtime.firedrake_internals import global_node_numbers, owned_cell_nodes
+from firecontact._runtime.parallel import joined
 
 
 class Nodes:

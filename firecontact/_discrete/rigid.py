@@ -11,12 +11,12 @@ from scipy.linalg import qr
 from scipy.optimize import nnls
 
 from firecontact._discrete.contact_law import ContactPoints, best_step
-from firecontact._discrete.firedrake_internals import reference_nodes
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Load, Model, State
-from firecontact._errors import InputError
-from firecontact._parallel import summed
-from firecontact._progress import Progress
+from firecontact._runtime.errors import InputError
+from firecontact._runtime.firedrake_internals import reference_nodes
+from firecontact._runtime.parallel import summed
+from firecontact._runtime.progress import Progress
 
 
 def rigid_modes(points: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from firecontact._lazy import lazy_exports
+from firecontact._runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from firecontact._output.results import write_results as write_results

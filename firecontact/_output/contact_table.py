@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from firecontact._solution.solution import ContactSurface
+    from firecontact._results.solution import ContactSurface
 
 
 def contact_csv(contact: ContactSurface, dimension: int) -> str:

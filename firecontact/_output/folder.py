@@ -18,8 +18,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from firecontact._errors import InputError
-from firecontact._parallel import on_root
+from firecontact._runtime.errors import InputError
+from firecontact._runtime.parallel import on_root
 
 RESULT_FILES = ("summary.json", "contact.csv", "solution.pvd", "report.png")
 RESULT_PIECES = "solution"

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from firecontact._output.fields import Fields, combined, nodes, shapes, von_mises
 from firecontact._output.folder import created, write_text
+from firecontact._results.fields import Fields, combined, nodes, shapes, von_mises
 
 # VTK's number for a cell, and the order that mirrors its nodes, by dimension and degree.
 _CELLS = {

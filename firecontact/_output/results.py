@@ -6,25 +6,25 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from firecontact._memory import small_pages
 from firecontact._output import paraview
 from firecontact._output.contact_table import contact_csv
-from firecontact._output.fields import Fields
 from firecontact._output.folder import RESULT_FILES, RESULT_PIECES, created, replacing, write_text
-from firecontact._output.report import draw_report
 from firecontact._output.summary import summary_json
-from firecontact._output.views import photograph
-from firecontact._parallel import together
+from firecontact._report.report import draw_report
+from firecontact._report.views import photograph
+from firecontact._results.fields import Fields
+from firecontact._runtime.memory import small_pages
+from firecontact._runtime.parallel import together
 
 if TYPE_CHECKING:
-    from firecontact._solution.solution import Solution
+    from firecontact._results.solution import SolutionData
 
 _SUMMARY, _CONTACT, _COLLECTION, _REPORT = RESULT_FILES
 _ANY_PIECE = rf"{RESULT_PIECES}/solution(_\d+)?\.p?vtu"
 
 
 @small_pages()
-def write_results(solution: Solution, directory: str | PathLike[str], title: str | None = None) -> None:
+def write_results(solution: SolutionData, directory: str | PathLike[str], title: str | None = None) -> None:
     """Write summary.json, contact.csv, solution.pvd and report.png, all of them or none. Collective."""
     comm = solution.problem.mesh.comm
     fields = Fields.of(solution)

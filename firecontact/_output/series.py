@@ -8,16 +8,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firecontact._errors import InputError
 from firecontact._output import paraview
 from firecontact._output.contact_table import contact_csv
-from firecontact._output.fields import Fields
 from firecontact._output.folder import replacing, write_text
 from firecontact._output.summary import figures
-from firecontact._parallel import together
+from firecontact._results.fields import Fields
+from firecontact._runtime.errors import InputError
+from firecontact._runtime.parallel import together
 
 if TYPE_CHECKING:
-    from firecontact._solution.solution import Solution
+    from firecontact._results.solution import SolutionData
 
 _ANY_STEP = r"series/(step_\d+(_\d+)?\.p?vtu|contact_\d+\.csv)"
 
@@ -33,7 +33,7 @@ class Series:
         self._steps: list[tuple[float, str]] = []
         self._rows: list[dict[str, Any]] = []
 
-    def append(self, solution: Solution, time: float | None = None) -> None:
+    def append(self, solution: SolutionData, time: float | None = None) -> None:
         """Write one more step. Call it on all ranks.
 
         `time` places the step on ParaView's time axis, so it must grow. It is 0, 1, 2, … by default.
@@ -67,7 +67,7 @@ class Series:
         return float(time)
 
 
-def _row(number: int, time: float, solution: Solution) -> dict[str, Any]:
+def _row(number: int, time: float, solution: SolutionData) -> dict[str, Any]:
     row = {"step": number, "time": time, "converged": int(solution.converged), "iterations": solution.iterations}
     for name, value in figures(solution).items():
         if name == "contact_force":

@@ -14,10 +14,10 @@ import numpy as np
 from petsc4py import PETSc
 
 if TYPE_CHECKING:
-    from firecontact._solution.solution import Solution
+    from firecontact._results.solution import SolutionData
 
 
-def figures(solution: Solution) -> dict[str, Any]:
+def figures(solution: SolutionData) -> dict[str, Any]:
     """Return the figures that describe the answer."""
     contact = solution.contact
     return {
@@ -29,7 +29,7 @@ def figures(solution: Solution) -> dict[str, Any]:
     }
 
 
-def summary_json(solution: Solution, title: str | None) -> str:
+def summary_json(solution: SolutionData, title: str | None) -> str:
     """Return the text of summary.json. A number that is not finite becomes null."""
     record = {
         "format": 1,

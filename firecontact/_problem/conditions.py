@@ -1,12 +1,13 @@
-"""Boundary conditions. A boundary is a mesh marker, a name from `Problem.boundary_names`, or a list of those."""
+"""Boundary conditions, probes and load steps.
+
+A boundary is a mesh marker, a name from `Problem.boundary_names`, or a list of those.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from firecontact._problem.obstacles import Gap, Obstacle
-
-Boundary = int | str | Sequence[int | str]
+from firecontact._problem.obstacles import Boundary, Gap, Obstacle
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Support:
     boundary: Boundary
     value: Any = None
     components: Sequence[str] | None = None
+    _: KW_ONLY
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,48 @@ class Traction:
 
 
 @dataclass(frozen=True)
+class Pressure(Traction):
+    """A force per area along the inward normal. Its `value` is a scalar."""
+
+
+@dataclass(frozen=True)
 class Contact:
-    """Frictionless contact with a rigid obstacle, which by default touches the boundary all along."""
+    """Contact with an obstacle, which by default is rigid and touches the boundary all along.
+
+    `friction` is Coulomb's coefficient. A rigid obstacle is shifted by the vector `move`, or presses on the body with
+    the vector `force`: it then shifts, without turning, along each axis in which that force is not zero.
+    """
 
     boundary: Boundary
     obstacle: Obstacle = Gap()
+    _: KW_ONLY
+    friction: float = 0.0
+    move: Any = None
+    force: Any = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A point at which to report displacement and stress. `region` is a cell marker of the mesh, or a list of them."""
+
+    point: Sequence[float]
+    _: KW_ONLY
+    region: int | Sequence[int] | None = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class LoadStep:
+    """The loads at the end of a step. They are reached in equal `increments`, whose number is chosen by default.
+
+    What is None stays as it was in the step before, or for the first step, as in the problem. From step to step,
+    supports may differ in their values alone, and contacts in `move` and `force`.
+    """
+
+    increments: int | None = None
+    _: KW_ONLY
+    body_force: Any = None
+    supports: Sequence[Support] | None = None
+    tractions: Sequence[Traction] | None = None
+    contacts: Sequence[Contact] | None = None

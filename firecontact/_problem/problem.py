@@ -1,30 +1,38 @@
 """The contact problem on a Firedrake mesh."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 
-from firecontact._errors import InputError, suggest
-from firecontact._parallel import extremes
-from firecontact._problem.conditions import Boundary, Contact, Support, Traction
+from firecontact._problem.conditions import Contact, LoadStep, Pressure, Probe, Support, Traction
 from firecontact._problem.elasticity import Material
-from firecontact._problem.obstacles import Obstacle
-from firecontact._problem.values import at_centroids, scalar, vector
+from firecontact._problem.obstacles import Against, Boundary, Obstacle
+from firecontact._problem.values import at_centroids, constant_value, in_cells, scalar, vector
+from firecontact._runtime.errors import InputError, suggest
+from firecontact._runtime.parallel import extremes
+from firecontact._runtime.types import Expression, Function, Mesh
+
+# What a load step, or one call of `Solver.solve`, can replace.
+LOADS = ("body_force", "supports", "tractions", "contacts")
+_LISTS = {"supports": Support, "tractions": Traction, "contacts": Contact, "probes": Probe, "steps": LoadStep}
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """An elastic body with its loads, supports and obstacles.
+    """Elastic bodies with their loads, supports and obstacles.
 
     Materials and loads are numbers, Constants, Functions or UFL. Sides that no entry names are free.
-    `boundary_names` maps names to the mesh's boundary markers.
+    `boundary_names` maps names to the mesh's boundary markers. `curved_nodes` (n, 2, d) pairs the midpoints of straight
+    boundary edges with the points of the true surface above them, as a second-order mesh gives them.
     """
 
-    mesh: Any
+    mesh: Mesh
     young: Any
     poisson: Any
     _: KW_ONLY
@@ -34,21 +42,25 @@ class Problem:
     contacts: Sequence[Contact] = ()
     plane: str = "strain"
     boundary_names: Mapping[str, int] = field(default_factory=dict)
+    probes: Sequence[Probe] = ()
+    steps: Sequence[LoadStep] = ()
+    curved_nodes: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _check_mesh(self.mesh)
-        if self.plane not in ("strain", "stress"):
-            raise InputError(f"plane must be 'strain' or 'stress', not {self.plane!r}")
-        if self.plane == "stress" and self.dimension == 3:
-            raise InputError("plane = 'stress' needs a 2D mesh")
-        for name, kind in (("supports", Support), ("tractions", Traction), ("contacts", Contact)):
+        self._check_plane()
+        for name, kind in _LISTS.items():
             entries = getattr(self, name)
             if not isinstance(entries, Sequence) or not all(isinstance(entry, kind) for entry in entries):
                 raise InputError(f"{name} must be a list of firecontact.{kind.__name__}, not {entries!r}")
             object.__setattr__(self, name, tuple(entries))
         self._cell_materials  # noqa: B018 (reading them checks them)
-        vector(self.body_force, self.dimension, "body_force")
-        self._check_conditions()
+        self._check_loads()
+        for probe in self.probes:
+            self._constant_vector(probe.point, "probe.point")
+        if self.curved_nodes is not None and np.shape(self.curved_nodes)[1:] != (2, self.dimension):
+            raise InputError(f"curved_nodes must be an array of the shape (n, 2, {self.dimension})")
+        self._step_ends()
 
     @property
     def dimension(self) -> int:
@@ -58,7 +70,12 @@ class Problem:
     @cached_property
     def material(self) -> Material:
         """Hooke's law of the body, as UFL."""
-        return Material(scalar(self.young, "young"), scalar(self.poisson, "poisson"), self.dimension, self.plane)
+        young, poisson = (in_cells(scalar(getattr(self, name), name, self._x), name) for name in ("young", "poisson"))
+        return Material(young, poisson, self.dimension, self.plane)
+
+    @property
+    def _x(self) -> Expression:
+        return fd.SpatialCoordinate(self.mesh)
 
     @cached_property
     def bounding_box(self) -> np.ndarray:
@@ -66,7 +83,7 @@ class Problem:
         return np.array([extremes(self.mesh.comm, axis) for axis in self.mesh.coordinates.dat.data_ro.T]).T
 
     @cached_property
-    def _cell_materials(self) -> tuple[Any, Any]:
+    def _cell_materials(self) -> tuple[Function, Function]:
         """E and ν at the cell centroids, as Functions with checked values."""
         young = at_centroids(self.mesh, self.material.young, "young")
         poisson = at_centroids(self.mesh, self.material.poisson, "poisson")
@@ -104,28 +121,106 @@ class Problem:
                 raise InputError(f"support.components: {name!r} is no component. {suggest(name, (*axes, 'normal'))}")
         return tuple(dict.fromkeys(names))
 
-    def _check_conditions(self) -> None:
+    def _step_ends(self) -> list["Problem"]:
+        """Return the problem at the end of each load step. One without steps is its own end."""
+        ends: list[Problem] = []
+        for number, step in enumerate(self.steps):
+            count = step.increments
+            if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
+                raise InputError(f"step.{number}.increments must be a whole number of at least 1, not {count!r}")
+            # A copy shares the checked materials, which take a pass over the mesh.
+            end = copy(ends[-1] if ends else self)
+            changes = {name: getattr(step, name) for name in LOADS if getattr(step, name) is not None}
+            for name, value in {**changes, "steps": ()}.items():
+                if name in _LISTS and not (
+                    isinstance(value, Sequence) and all(isinstance(entry, _LISTS[name]) for entry in value)
+                ):
+                    raise InputError(f"step.{number}.{name} must be a list of firecontact.{_LISTS[name].__name__}")
+                object.__setattr__(end, name, tuple(value) if name in _LISTS else value)
+            end._check_loads()
+            if ends and not end._differs_in_values_alone(ends[0]):
+                raise InputError(
+                    f"step.{number}: from step to step, supports may differ in their values alone, and contacts in "
+                    "`move` and `force`. An obstacle has a `force` in every step or in none."
+                )
+            ends.append(end)
+        return ends or [self]
+
+    def _differs_in_values_alone(self, other: "Problem") -> bool:
+        def layout(problem: Problem) -> list[Any]:
+            supports = [(problem._markers(entry.boundary), problem._components(entry)) for entry in problem.supports]
+            contacts = [
+                (problem._markers(entry.boundary), repr(entry.obstacle), entry.friction, entry.force is None)
+                for entry in problem.contacts
+            ]
+            return [supports, contacts]
+
+        return layout(self) == layout(other)
+
+    def _check_plane(self) -> None:
+        if self.plane not in ("strain", "stress", "axisymmetric"):
+            raise InputError(f"plane must be 'strain', 'stress' or 'axisymmetric', not {self.plane!r}")
+        if self.plane != "strain" and self.dimension == 3:
+            raise InputError(f"plane = {self.plane!r} needs a 2D mesh")
+        if self.plane == "axisymmetric":
+            low, high = self.bounding_box[:, 0]
+            if low < -1e-9 * (high - low):
+                raise InputError(f"x is the radius of a body of revolution, but the mesh reaches x = {low:g}")
+
+    def _constant_vector(self, value: Any, name: str) -> np.ndarray:
+        """Return the present value of a vector that must be the same everywhere. None is zero."""
+        found = constant_value(vector(value, self.dimension, name, self._x))
+        if found is None or not np.isfinite(found).all():
+            raise InputError(f"{name} must be a vector of finite numbers or Constants, not {value!r}")
+        return found
+
+    def _check_loads(self) -> None:
+        d, x = self.dimension, self._x
+        in_cells(vector(self.body_force, d, "body_force", x), "body_force")
         held: dict[int, set[str]] = {}
         for support in self.supports:
-            vector(support.value, self.dimension, "support.value")
+            in_cells(vector(support.value, d, "support.value", x), "support.value")
             for marker in self._markers(support.boundary, "support.boundary"):
                 held.setdefault(marker, set()).update(self._components(support))
         for traction in self.tractions:
             self._markers(traction.boundary, "traction.boundary")
-            vector(traction.value, self.dimension, "traction.value")
+            if isinstance(traction, Pressure):
+                scalar(traction.value, "traction.pressure", x)
+            else:
+                vector(traction.value, d, "traction.value", x)
         names = {marker: name for name, marker in self.boundary_names.items()}
         for contact in self.contacts:
-            if not isinstance(contact.obstacle, Obstacle):
-                raise InputError(f"an obstacle is a Gap, Plane, Sphere or SignedDistance, not {contact.obstacle!r}")
-            contact.obstacle.distance(fd.SpatialCoordinate(self.mesh))
+            self._check_contact(contact)
             for marker in self._markers(contact.boundary, "contact.boundary"):
-                if "normal" in held.get(marker, ()) or len(held.get(marker, ())) >= self.dimension:
+                if "normal" in held.get(marker, ()) or len(held.get(marker, ())) >= d:
                     raise InputError(
                         f"contact.boundary: {names.get(marker, marker)!r} is both fixed by a support and in contact"
                     )
 
+    def _check_contact(self, contact: Contact) -> None:
+        obstacle, friction = contact.obstacle, contact.friction
+        if not isinstance(obstacle, Obstacle):
+            raise InputError(
+                f"an obstacle is a Gap, Plane, Sphere, Cylinder, Surface, SignedDistance or Against, not {obstacle!r}"
+            )
+        obstacle.check(self._x)
+        if isinstance(friction, bool) or not isinstance(friction, Real) or not 0 <= float(friction) < np.inf:
+            raise InputError(f"contact.friction must be a finite number of at least 0, not {friction!r}")
+        if contact.move is not None and contact.force is not None:
+            raise InputError("contact: an obstacle has a `move` or a `force`, not both")
+        for name in ("move", "force"):
+            value = self._constant_vector(getattr(contact, name), f"contact.{name}")
+            if self.plane == "axisymmetric" and name == "force" and value[0]:
+                raise InputError("contact.force: a body of revolution can be pressed along its axis alone, which is y")
+        if isinstance(obstacle, Against):
+            if contact.move is not None or contact.force is not None:
+                raise InputError("contact: `move` and `force` are for rigid obstacles. Load the other body instead.")
+            own = self._markers(contact.boundary, "contact.boundary")
+            if set(own) & set(self._markers(obstacle.boundary, "contact.against")):
+                raise InputError("contact.against: the two sides share facets. Give each a boundary of its own.")
 
-def _check_mesh(mesh: Any) -> None:
+
+def _check_mesh(mesh: Mesh) -> None:
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}")
     cell = mesh.ufl_cell()

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from firecontact._errors import InputError, suggest
+from firecontact._runtime.errors import InputError, suggest
 
 _HERE = Path(__file__).parent
 

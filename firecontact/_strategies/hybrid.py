@@ -13,25 +13,25 @@ from typing import Any
 
 import numpy as np
 
+from firecontact._algebra.options import PetscOptions
 from firecontact._controller.iteration import Controller
-from firecontact._controller.step import Step
 from firecontact._controller.subproblem import Trace
 from firecontact._controller.updates import Alternating, Anderson, Simultaneous
+from firecontact._discrete.bulk import Bulk
 from firecontact._discrete.contact_law import ContactPoints
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Load, Model, State
-from firecontact._discretization import Discretization
-from firecontact._progress import Progress
-from firecontact._settings import Settings
-from firecontact._split.bulk import Bulk
-from firecontact._split.strip import Interface
-from firecontact._split.subdomain import Subdomain
+from firecontact._discrete.schur import SchurReduction
+from firecontact._discrete.strip import Interface
+from firecontact._discrete.subdomain import Subdomain
+from firecontact._plugins.discretization import Discretization
+from firecontact._plugins.settings import Settings
+from firecontact._runtime.progress import Progress
+from firecontact._runtime.step import Step
 from firecontact._strategies.strategy import Result, is_iterative
 from firecontact._subproblems.assembled import AssembledStrip, BorderedBulk, RobinBulk
 from firecontact._subproblems.condensed import CondensedBulk, CondensedStrip
 from firecontact._subproblems.contact_system import Obstruction
-from firecontact._subproblems.options import PetscOptions
-from firecontact._subproblems.schur import SchurReduction
 from firecontact._subproblems.side import Side
 
 # The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from firecontact._algebra.options import PetscOptions
 from firecontact._controller.iteration import Outcome
-from firecontact._controller.step import Step
 from firecontact._discrete.contact_law import ContactPoints
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Load, Model
-from firecontact._settings import Settings
-from firecontact._split.subdomain import Subdomain
+from firecontact._discrete.subdomain import Subdomain
+from firecontact._plugins.settings import Settings
+from firecontact._runtime.step import Step
 from firecontact._strategies.strategy import Result, is_iterative
 from firecontact._subproblems.contact_system import Obstruction, WholeBodySystem
 from firecontact._subproblems.newton import solve_contact
-from firecontact._subproblems.options import PetscOptions
 
 
 class Monolithic:

@@ -2,17 +2,17 @@
 
 from typing import Any
 
+from firecontact._algebra.options import PetscOptions
 from firecontact._discrete.contact_law import ContactPoints
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Model
-from firecontact._discretization import Discretization
+from firecontact._discrete.strip import Interface, default_width, grow_strip
+from firecontact._plugins.discretization import Discretization
+from firecontact._plugins.settings import Settings
 from firecontact._problem.problem import Problem
-from firecontact._progress import Progress
-from firecontact._settings import Settings
-from firecontact._split.strip import Interface, default_width, grow_strip
+from firecontact._runtime.progress import Progress
 from firecontact._strategies.hybrid import Hybrid
 from firecontact._strategies.monolithic import Monolithic
-from firecontact._subproblems.options import PetscOptions
 
 
 def layout(problem: Problem) -> Any:

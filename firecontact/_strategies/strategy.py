@@ -6,7 +6,7 @@ import numpy as np
 
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.model import Model, State
-from firecontact._settings import Settings
+from firecontact._plugins.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from firecontact._algebra.linear import sparse_solver
+from firecontact._algebra.options import PetscOptions
 from firecontact._controller.subproblem import Trace
 from firecontact._discrete.contact_law import ContactPoints
 from firecontact._discrete.model import Load, State, apply
-from firecontact._settings import Settings
-from firecontact._split.strip import Interface
-from firecontact._split.subdomain import Selection, Subdomain
+from firecontact._discrete.strip import Interface
+from firecontact._discrete.subdomain import Selection, Subdomain
+from firecontact._plugins.settings import Settings
 from firecontact._subproblems.condensed import grounds, robin_times
 from firecontact._subproblems.contact_system import ContactSystem, Obstruction, WholeBodySystem, krylov_tolerance
-from firecontact._subproblems.linear import sparse_solver
 from firecontact._subproblems.newton import solve_contact
-from firecontact._subproblems.options import PetscOptions
 from firecontact._subproblems.side import Side
 
 

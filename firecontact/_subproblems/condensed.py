@@ -9,19 +9,19 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from firecontact._algebra.linear import dense_solver
+from firecontact._algebra.options import PetscOptions
 from firecontact._controller.subproblem import Trace
 from firecontact._discrete.contact_law import ContactPoints
 from firecontact._discrete.model import Load, State
-from firecontact._errors import SolverError
-from firecontact._settings import Settings
-from firecontact._split.strip import Interface
-from firecontact._split.subdomain import Selection, Subdomain
+from firecontact._discrete.reduction import Reduction
+from firecontact._discrete.schur import SchurReduction
+from firecontact._discrete.strip import Interface
+from firecontact._discrete.subdomain import Selection, Subdomain
+from firecontact._plugins.settings import Settings
+from firecontact._runtime.errors import SolverError
 from firecontact._subproblems.contact_system import ContactSystem, Obstruction
-from firecontact._subproblems.linear import dense_solver
 from firecontact._subproblems.newton import solve_contact
-from firecontact._subproblems.options import PetscOptions
-from firecontact._subproblems.reduction import Reduction
-from firecontact._subproblems.schur import SchurReduction
 from firecontact._subproblems.side import Side
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from firecontact._algebra.linear import LinearSolver, sparse_solver
+from firecontact._algebra.options import PetscOptions
 from firecontact._discrete.contact_law import ContactPoints, best_step
 from firecontact._discrete.model import Load
 from firecontact._discrete.rigid import FreeMotions
-from firecontact._errors import SolverError
-from firecontact._split.subdomain import Selection, Subdomain
-from firecontact._subproblems.linear import LinearSolver, sparse_solver
-from firecontact._subproblems.options import PetscOptions
+from firecontact._discrete.subdomain import Selection, Subdomain
+from firecontact._runtime.errors import SolverError
 
 # While contact does not hold the body, springs of this share of the body's stiffness keep the matrix regular.
 # They act on the step alone, so they do not change the solution.

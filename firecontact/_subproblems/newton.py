@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from firecontact._errors import SolverError
+from firecontact._algebra.linear import reason_name
+from firecontact._runtime.errors import SolverError
 from firecontact._subproblems.contact_system import ContactSystem, krylov_tolerance
-from firecontact._subproblems.linear import reason_name
 
 _Reason = PETSc.SNES.ConvergedReason
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from firecontact._controller.subproblem import Subproblem
 from firecontact._discrete.model import Load, State
-from firecontact._parallel import summed
-from firecontact._split.subdomain import Subdomain
+from firecontact._discrete.subdomain import Subdomain
+from firecontact._runtime.parallel import summed
 from firecontact._subproblems.contact_system import Obstruction
 
 # Two solutions that differ by less than this share are the same but for rounding.

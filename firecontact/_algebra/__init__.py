@@ -1,0 +1,1 @@
+"""Orderings, factorizations, Krylov solvers and PETSc options. It knows neither meshes nor contact."""

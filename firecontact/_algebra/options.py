@@ -1,0 +1,70 @@
+"""Hands the user's PETSc options to the solvers under their prefixes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from firedrake.petsc import PETSc
+
+from firecontact._runtime.errors import InputError, SolverError
+
+PREFIXES = ("bulk_", "strip_", "monolithic_")
+
+
+def petsc_reason(error: Any) -> str:
+    """Return the message of a PETSc error without its call stack."""
+    lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()[1:]]
+    return " ".join(line for line in lines if "() at " not in line) or str(error)
+
+
+class PetscOptions:
+    """An option with one of the PREFIXES reaches that solver. One without reaches all of them."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._given = dict(given)
+        self._used: set[str] = set()
+
+    def _sources(self, prefix: str) -> dict[str, str]:
+        general = {key: key for key in self._given if not key.startswith(PREFIXES)}
+        return general | {key.removeprefix(prefix): key for key in self._given if key.startswith(prefix)}
+
+    def sets(self, prefix: str, *keys: str) -> bool:
+        """Say whether the user has set any of these options for a solver, here or in PETSc's own database."""
+        return any(key in self._sources(prefix) or PETSc.Options().hasName(prefix + key) for key in keys)
+
+    def tunes(self, prefix: str) -> bool:
+        """Say whether the user has set any option of a solver's KSP, its preconditioner or its factorization."""
+        in_database = (key.removeprefix(prefix) for key in PETSc.Options().getAll() if key.startswith(prefix))
+        return any(key.startswith(("ksp_", "pc_", "mat_")) for key in (*self._sources(prefix), *in_database))
+
+    def value(self, prefix: str, key: str) -> str | None:
+        """Return what the user has set an option to for a solver, or None."""
+        source = self._sources(prefix).get(key)
+        return str(self._given[source]) if source else PETSc.Options().getString(prefix + key, "") or None
+
+    def unused(self, comm: Any) -> list[str]:
+        return sorted(set(self._given).difference(*comm.allgather(self._used)))
+
+    @contextmanager
+    def inserted(self, prefix: str, defaults: Mapping[str, Any]) -> Iterator[None]:
+        """Put a solver's options into PETSc's database for a while, and report PETSc's errors as ours."""
+        database, sources = PETSc.Options(), self._sources(prefix)
+        wanted = {**defaults, **{key: self._given[source] for key, source in sources.items()}}
+        ours = [key for key in wanted if key in sources or not database.hasName(prefix + key)]
+        earlier = {key: database.getString(prefix + key) for key in ours if database.hasName(prefix + key)}
+        for key in ours:
+            database.delValue(prefix + key)
+            database[prefix + key] = wanted[key]
+        try:
+            yield
+        except PETSc.Error as error:
+            # These codes stand for an unknown type, a value out of range and a value of the wrong kind.
+            if sources and error.ierr in (86, 63, 62):
+                raise InputError(f"solver.petsc: PETSc refuses an option: {petsc_reason(error)}") from None
+            raise SolverError(f"PETSc failed in the {prefix[:-1]} solve: {petsc_reason(error)}") from None
+        finally:
+            self._used.update(source for key, source in sources.items() if database.used(prefix + key))
+            for key in ours:
+                database.delValue(prefix + key)
+            for key, value in earlier.items():
+                database[prefix + key] = value

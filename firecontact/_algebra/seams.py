@@ -1,0 +1,132 @@
+"""Joins the ranks' Schur complements, and eliminates the unknowns that only the ranks share.
+
+The skeleton is the listed unknowns followed by these seams. Each rank has a dense matrix on some `places` in it,
+which are in rising order.
+"""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy.linalg import LinAlgError, blas, lapack, solve_triangular
+
+from firecontact._algebra.linear import SPARE_PERCENTS, reason_name
+from firecontact._discrete.subdomain import empty_matrix
+from firecontact._runtime.errors import SolverError
+from firecontact._runtime.parallel import joined, sum_in_place, summed
+
+# Up to this many unknowns, repeating a dense factorization on every rank is cheaper than the messages of a shared one.
+REPEATED_LIMIT = 1500
+
+
+class Seams(ABC):
+    """`stiffness` is what the listed unknowns feel when the seams are free. It is whole on every rank."""
+
+    stiffness: np.ndarray
+
+    @abstractmethod
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        """Take forces on the seams, and return those that they put on the listed unknowns while these are held."""
+
+    @abstractmethod
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        """Return the seams for the last forces and these values of the listed unknowns."""
+
+
+def join(comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
+    """Return the seams of a skeleton of `total` unknowns."""
+    if total - listed <= max(REPEATED_LIMIT, listed):
+        # MUMPS gets past a pivot that rounding has made negative.
+        with suppress(LinAlgError):
+            return _Repeated(comm, own, places, listed, total)
+    return _Distributed(comm, own, places, listed, total)
+
+
+def _block(own: np.ndarray, places: np.ndarray, rows: range, columns: range) -> np.ndarray:
+    """Return a rank's share of a block of the skeleton's matrix, as a new array."""
+    down, across = (slice(*np.searchsorted(places, [span.start, span.stop])) for span in (rows, columns))
+    share = own[down, across]
+    if share.shape == (len(rows), len(columns)):
+        return share.copy()
+    block = np.zeros((len(rows), len(columns)))
+    block[np.ix_(places[down] - rows.start, places[across] - columns.start)] = share
+    return block
+
+
+class _Repeated(Seams):
+    """Every rank factors the seams, with LAPACK."""
+
+    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+        kept, seams = range(listed), range(listed, total)
+        coupling, matrix = (sum_in_place(comm, _block(own, places, rows, seams)) for rows in (kept, seams))
+        self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if comm.allreduce(failed):
+            raise LinAlgError
+        self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
+        mine, share = np.array_split(self._coupling, comm.size)[comm.rank], _block(own, places, kept, kept)
+        if len(mine):
+            share = blas.dgemm(-1, mine, mine, 1, share.T, trans_a=True, overwrite_c=True).T
+        self.stiffness = sum_in_place(comm, share)
+
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        self._forces = solve_triangular(self._lower, forces, lower=True, check_finite=False)
+        return -self._forces @ self._coupling
+
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        forces = self._forces - self._coupling @ values
+        return solve_triangular(self._lower, forces, lower=True, trans="T", check_finite=False)
+
+
+class _Distributed(Seams):
+    """MUMPS factors the seams on all ranks. Each holds some rows of their coupling to the listed unknowns."""
+
+    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+        self._comm = comm
+        first, size = np.searchsorted(places, listed), total - listed
+        columns, rows = places[:first].astype(PETSc.IntType), (places[first:] - listed).astype(PETSc.IntType)
+        matrix = empty_matrix(comm, self._row_lengths(rows, size))
+        matrix.setValues(rows, rows, own[first:, first:], PETSc.InsertMode.ADD)
+        matrix.assemble()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        coupling = PETSc.Mat().createDense((matrix.sizes[0], (None, listed)), comm=comm)
+        coupling.setValues(rows, columns, own[first:, :first], PETSc.InsertMode.ADD)
+        coupling.assemble()
+        self._factor(matrix)
+        response = coupling.duplicate()
+        self._pc.getFactorMatrix().matSolve(coupling, response)
+        self._rows = slice(*matrix.getOwnershipRange())
+        self._coupling, self._response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
+        self._unloaded, self._forces = matrix.createVecs()
+        share = _block(own, places, range(listed), range(listed))
+        self.stiffness = sum_in_place(comm, share - self._coupling.T @ self._response)
+
+    def _row_lengths(self, rows: np.ndarray, size: int) -> np.ndarray:
+        start, stop = PETSc.Vec().createMPI(size, comm=self._comm).getOwnershipRange()
+        lengths = summed(self._comm, np.bincount(rows, minlength=size) * len(rows))[start:stop, None]
+        return np.minimum(lengths, [stop - start, size - stop + start])
+
+    def _factor(self, matrix: Any) -> None:
+        for spare_percent in SPARE_PERCENTS:
+            self._pc = PETSc.PC().create(self._comm)
+            self._pc.setOperators(matrix)
+            self._pc.setType("cholesky")
+            self._pc.setFactorSolverType("mumps")
+            self._pc.setFactorSetUpSolverType()
+            self._pc.getFactorMatrix().setMumpsIcntl(14, spare_percent)
+            self._pc.setUp()
+            failure = max(self._comm.allgather(self._pc.getFailedReason()))
+            if failure != PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+                break
+        if failure:
+            reason = reason_name(PETSc.PC.FailedReason, failure)
+            raise SolverError(f"the factorization of the seams between the ranks failed: PETSc reports {reason}")
+
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        self._forces.array[:] = forces[self._rows]
+        self._pc.apply(self._forces, self._unloaded)
+        return -summed(self._comm, self._unloaded.array_r @ self._coupling)
+
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        return joined(self._comm, self._unloaded.array_r - self._response @ values)

@@ -1,0 +1,1 @@
+"""The `firecontact` command, and how it ends under MPI."""

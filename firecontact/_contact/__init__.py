@@ -1,0 +1,1 @@
+"""Gaps and pairs, the contact laws, and the nonlinear solve on them."""

@@ -1,0 +1,79 @@
+"""One rank's share of a subdomain, assembled for a factorization that stops at its border."""
+
+from ctypes import c_int64
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from firecontact._algebra.ordering import bisection_order, metis_order
+from firecontact._discrete.subdomain import Subdomain
+from firecontact._runtime.firedrake_internals import compiled
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The lower triangle of a symmetric matrix, whose rows are the local `unknowns`. The last `border` are kept.
+
+    Each column starts with its diagonal entry, and is not sorted.
+    """
+
+    matrix: sparse.csc_array
+    unknowns: np.ndarray
+    border: int
+
+
+class Piece:
+    """The stiffness of this rank's cells alone. All ranks make theirs together, and then use it on their own.
+
+    The local unknown d·node + axis is a component of a local node. `border` lists those that are not eliminated.
+    """
+
+    def __init__(self, subdomain: Subdomain, border: np.ndarray) -> None:
+        self._subdomain, self._border, model = subdomain, border, subdomain.model
+        index = f"{np.dtype(PETSc.IntType)}_t"
+        sizes = f"-DDIMENSION={model.dimension}", f"-DNODES={subdomain.cell_nodes.shape[1]}", f"-DINDEX={index}"
+        self._assemble = compiled(Path(__file__).with_suffix(".c"), subdomain.comm, sizes).lower_triangle
+        self._assemble.restype = None
+        self._inner = np.repeat(subdomain.sharing[0], model.dimension).reshape(-1, model.dimension)
+        self._inner.flat[border] = False
+
+    def by_bisection(self) -> Triangle:
+        """Assemble in an order that costs next to nothing to find, and is as good as any on an even mesh."""
+        subdomain, model = self._subdomain, self._subdomain.model
+        vertices = np.take(model.vertices.of_cells, subdomain.cells, axis=0)
+        return self._triangle(bisection_order(model.coordinates, vertices, subdomain.cell_nodes, len(model.nodes)))
+
+    def by_metis(self) -> Triangle:
+        """Assemble in an order that suits any mesh."""
+        nodes = np.flatnonzero(self._inner.any(axis=1))
+        return self._triangle(nodes[metis_order(self._subdomain.graph()[nodes][:, nodes])])
+
+    def _triangle(self, nodes: np.ndarray) -> Triangle:
+        subdomain, model = self._subdomain, self._subdomain.model
+        d, (cells, width) = model.dimension, subdomain.cell_nodes.shape
+        order = (d * nodes + np.arange(d)[:, None]).T.ravel()
+        order = np.concatenate([order[self._inner.ravel()[order]], self._border], dtype=PETSc.IntType)
+        size, place = len(order), np.empty(self._inner.size, dtype=PETSc.IntType)
+        place[order] = np.arange(size)
+
+        slots = subdomain.incidence(np.arange(cells * width, dtype=PETSc.IntType)).tocsc()
+        edge, framed = subdomain.framed_stiffness()
+        source = subdomain.cells.astype(PETSc.IntType)
+        source[edge] = ~np.arange(len(edge))
+        # This is room for cells that share no entry. What stays untouched takes no memory.
+        room = cells * (d * width) * (d * width + 1) // 2
+        starts, rows, values = np.empty(size + 1, np.int64), np.empty(room, np.int64), np.empty(room)
+        indices = (order, place, subdomain.cell_nodes, slots.indptr, slots.data, source)
+        arrays = (
+            *(np.ascontiguousarray(array, PETSc.IntType) for array in indices),
+            *(np.ascontiguousarray(array, float) for array in (model.stiffness, framed)),
+            *(np.full(size, -1, np.int64), starts, rows, values),
+        )
+        self._assemble(c_int64(size), *(array.ctypes for array in arrays))
+        matrix = sparse.csc_array((size, size))
+        # The constructor would copy the arrays.
+        matrix.indptr, matrix.indices, matrix.data = starts, rows[: starts[-1]], values[: starts[-1]]
+        return Triangle(matrix, order, len(self._border))

@@ -1,0 +1,212 @@
+"""A set of cells, with its own distributed matrices and vectors.
+
+It lives on the one mesh, as index sets. Its unknowns are the components of its nodes in their frames.
+Fixed unknowns stay in the system, decoupled and zero, so that matrices keep their blocks.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from firecontact._discrete.frames import Frames
+from firecontact._discrete.model import Load, Model, State, VolumeTerm, apply, chunks
+from firecontact._discrete.rigid import rigid_modes
+from firecontact._runtime.parallel import summed
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A short list of unknowns. This rank owns the entries `mine` of the list, at its local `rows`."""
+
+    comm: Any
+    size: int
+    mine: np.ndarray
+    rows: np.ndarray
+
+    def read(self, vector: Any) -> np.ndarray:
+        """Return the listed entries of a vector, on every rank."""
+        values = np.zeros(self.size)
+        values[self.mine] = vector.array_r[self.rows]
+        return summed(self.comm, values)
+
+    def add(self, vector: Any, values: np.ndarray) -> None:
+        """Add to the listed entries of a vector."""
+        vector.array[self.rows] += values[self.mine]
+
+
+def empty_matrix(comm: Any, lengths: np.ndarray, block: int = 1) -> Any:
+    """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
+    # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
+    room = tuple(lengths.T.astype(PETSc.IntType, order="C")) if len(lengths) else (1, 1)
+    return PETSc.Mat().createAIJ(((len(lengths), None),) * 2, block, room, comm=comm)
+
+
+class Subdomain:
+    """The given owned cells of each rank. Any rank may have none."""
+
+    def __init__(self, model: Model, cells: np.ndarray, frames: Frames) -> None:
+        self.model, self.cells, self.comm = model, cells, model.comm
+        nodes, d = model.nodes, model.dimension
+        self.cell_nodes = np.take(nodes.of_cells, cells, axis=0)
+        self._touches = nodes.touches(cells)
+        self._owned = np.flatnonzero(self._touches)
+        self.local_size = d * len(self._owned)
+        self.size = self.comm.allreduce(self.local_size)
+        self._first = self.comm.exscan(len(self._owned)) or 0
+        numbers = np.full(nodes.owned, -1.0)
+        numbers[self._owned] = self._first + np.arange(len(self._owned))
+        self._numbers = nodes.spread(numbers).astype(PETSc.IntType)
+
+        self._framed, rows = frames.find(nodes.ids)
+        self._basis, self._fixed = frames.basis[rows], frames.fixed[rows]
+        self._frame_of = np.full(len(nodes), -1)
+        self._frame_of[self._framed] = np.arange(len(rows))
+        self._edge = np.flatnonzero((self._frame_of[self.cell_nodes] >= 0).any(axis=1))
+
+    def cell_frames(self, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For some of the cells, return the matrices T with u = Tq, and which q are fixed."""
+        d = self.model.dimension
+        frame = self._frame_of[self.cell_nodes[rows]]
+        blocks = np.concatenate([self._basis, np.eye(d)[None]])[frame]
+        fixed = np.concatenate([self._fixed, np.zeros((1, d), dtype=bool)])[frame]
+        n = frame.shape[1] * d
+        return np.einsum("caij,ab->caibj", blocks, np.eye(frame.shape[1])).reshape(-1, n, n), fixed.reshape(-1, n)
+
+    def select(self, nodes: np.ndarray, axes: np.ndarray) -> Selection:
+        """Return the list of the unknowns with the given global nodes and axes."""
+        local = nodes - self.model.nodes.first
+        mine = np.flatnonzero((local >= 0) & (local < self.model.nodes.owned))
+        rows = (self._numbers[local[mine]] - self._first) * self.model.dimension + axes[mine]
+        return Selection(self.comm, len(nodes), mine, rows)
+
+    def rows(self, unknowns: np.ndarray) -> np.ndarray:
+        """Return the local rows of the unknowns d·node + axis of owned local nodes."""
+        return (np.cumsum(np.repeat(self._touches > 0, self.model.dimension)) - 1)[unknowns]
+
+    def matrix(self, without: VolumeTerm | None = None) -> Any:
+        """Assemble the stiffness matrix, or what is left of it without its volume term."""
+        nodes, d = self.model.nodes, self.model.dimension
+        graph = self.graph()
+        inside = outside = np.diff(graph.indptr).astype(float)
+        foreign = graph[: nodes.owned] @ (np.arange(len(nodes)) >= nodes.owned).astype(float)
+        lengths = np.column_stack([inside, outside])
+        lengths[: nodes.owned] = np.column_stack([inside[: nodes.owned] - foreign, foreign])
+        bounds = np.minimum(nodes.add_up(lengths)[self._owned], [len(self._owned), (self.size - self.local_size) // d])
+        return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), without)
+
+    @cached_property
+    def sharing(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which local nodes this rank's cells hold, and which of those other ranks hold or own."""
+        nodes = self.model.nodes
+        own = np.bincount(self.cell_nodes.ravel(), minlength=len(nodes))
+        return own > 0, (own > 0) & ((own != nodes.spread(self._touches)) | (np.arange(len(nodes)) >= nodes.owned))
+
+    def seam_size(self) -> int:
+        """Return the most unknowns that a rank shares with others."""
+        return self.model.dimension * max(self.comm.allgather(int(self.sharing[1].sum())))
+
+    def incidence(self, values: np.ndarray) -> Any:
+        """Return the matrix with a row for each of this rank's cells, and the given values at its local nodes."""
+        cells, width = self.cell_nodes.shape
+        starts = np.arange(cells + 1, dtype=self.cell_nodes.dtype) * width
+        return sparse.csr_array((values, self.cell_nodes.ravel(), starts), shape=(cells, len(self.model.nodes)))
+
+    def graph(self) -> Any:
+        """Return which local nodes share one of this rank's cells."""
+        incidence = self.incidence(np.ones(self.cell_nodes.size, dtype=bool))
+        return incidence.T.tocsr() @ incidence
+
+    def framed_stiffness(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return which of the cells have a node with a frame, and their stiffness on the unknowns."""
+        return self._edge, self._in_frames(self._edge, self.model.stiffness[self.cells[self._edge]])
+
+    def _in_frames(self, rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        frame, fixed = self.cell_frames(rows)
+        coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(blocks.shape[1], dtype=bool)
+        return (frame.swapaxes(1, 2) @ blocks @ frame) * coupled
+
+    def _fill(self, matrix: Any, without: VolumeTerm | None) -> Any:
+        n = self.model.stiffness.shape[1]
+        for chunk in chunks(len(self.cells), n * n):
+            cells, start = self.cells[chunk], chunk.start
+            blocks = np.take(self.model.stiffness, cells, axis=0)
+            if without is not None:
+                flux = without.flux[cells]
+                blocks -= without.weight[cells, None, None] * flux[:, :, None] * flux[:, None, :]
+            edge = self._edge[slice(*np.searchsorted(self._edge, [start, chunk.stop]))]
+            if len(edge):
+                blocks[edge - start] = self._in_frames(edge, blocks[edge - start])
+            rows = self._numbers[self.cell_nodes[chunk]]
+            matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(cells), -1), PETSc.InsertMode.ADD)
+        matrix.assemble()
+        return matrix
+
+    def cell_rows(self, rows: np.ndarray) -> Any:
+        """Assemble the matrix that has one row for each cell, from that cell's row vector on its nodes."""
+        d, values = self.model.dimension, rows[self.cells]
+        frame, fixed = self.cell_frames(self._edge)
+        values[self._edge] = apply(frame.swapaxes(1, 2), values[self._edge]) * ~fixed
+        columns = (d * self._numbers[self.cell_nodes][:, :, None] + np.arange(d)).reshape(values.shape)
+        order = np.argsort(columns, axis=1)
+        starts = np.arange(len(values) + 1) * values.shape[1]
+        csr = (
+            starts.astype(PETSc.IntType),
+            np.take_along_axis(columns, order, 1).ravel().astype(PETSc.IntType),
+            np.take_along_axis(values, order, 1).ravel(),
+        )
+        return PETSc.Mat().createAIJ(((len(values), None), (self.local_size, None)), csr=csr, comm=self.comm)
+
+    def _sum_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
+        d, nodes = self.model.dimension, self.cell_nodes.ravel()
+        columns = cell_values.reshape(-1, d).T
+        return np.column_stack([np.bincount(nodes, column, len(self.model.nodes)) for column in columns]).astype(float)
+
+    def _vector(self, at_nodes: np.ndarray, into_frame: np.ndarray) -> Any:
+        at_nodes[self._framed] = apply(into_frame, at_nodes[self._framed]) * ~self._fixed
+        vector = PETSc.Vec().createMPI((self.local_size, self.size), self.model.dimension, self.comm)
+        vector.array[:] = self.model.nodes.add_up(at_nodes)[self._owned].ravel()
+        return vector
+
+    def forces(self, cell_forces: np.ndarray) -> Any:
+        """Assemble forces on the nodes of the cells."""
+        return self._vector(self._sum_at_nodes(cell_forces), self._basis.swapaxes(1, 2))
+
+    def right_side(self, load: Load) -> Any:
+        """Assemble the load of these cells, with the forces that the prescribed displacements cause."""
+        forces = self.model.nodal_forces(self.cells, load)
+        forces[self._edge] -= apply(self.model.stiffness[self.cells[self._edge]], load.prescribed[self._edge])
+        return self.forces(forces)
+
+    def unknowns(self, nodal: np.ndarray) -> Any:
+        """Return the vector of unknowns for displacements at the nodes of the cells."""
+        vector = self._vector(self._sum_at_nodes(nodal), np.linalg.inv(self._basis))
+        vector.array[:] /= np.repeat(self._touches[self._owned], self.model.dimension)
+        return vector
+
+    def nodal(self, vector: Any, rows: Any = slice(None)) -> np.ndarray:
+        """Return the displacements at the nodes of some of the cells, without the prescribed ones."""
+        nodes = self.model.nodes
+        at_nodes = np.zeros((nodes.owned, self.model.dimension))
+        at_nodes[self._owned] = vector.array_r.reshape(-1, self.model.dimension)
+        at_nodes = nodes.spread(at_nodes)
+        at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
+        return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.stiffness.shape[1])
+
+    def state(self, vector: Any, load: Load) -> State:
+        """Return the solution on the cells that a vector of unknowns stands for."""
+        nodal = self.nodal(vector)
+        nodal[self._edge] += load.prescribed[self._edge]
+        return self.model.state(self.cells, nodal, load.force)
+
+    def rigid_motions(self) -> list[Any]:
+        """Return the rigid-body modes as vectors of unknowns."""
+        model = self.model
+        points = np.zeros((len(model.nodes), model.dimension))
+        points[model.nodes.of_cells] = model.reference_nodes @ model.corners()
+        modes = rigid_modes((points - model.problem.bounding_box.mean(axis=0)) / model.size)
+        modes[model.nodes.owned :] = 0
+        return [self._vector(modes[:, :, mode].copy(), np.linalg.inv(self._basis)) for mode in range(modes.shape[2])]

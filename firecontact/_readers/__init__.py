@@ -1,0 +1,1 @@
+"""Meshes, pictures and text, into arrays. They know no case key and no Firedrake."""

@@ -1,0 +1,1 @@
+"""Errors, progress, limits, collective calls, and the calls into private Firedrake interfaces."""

@@ -1,0 +1,163 @@
+"""Every call into Firedrake's private interfaces: cell tensors, broken spaces, local numberings, the compiler."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+import finat
+import finat.ufl
+import firedrake as fd
+import gem
+import numpy as np
+import petsctools
+from finat.element_factory import convert, create_element
+from finat.physically_mapped import PhysicallyMappedElement, identity
+from firedrake.assemble import _FormHandler
+from firedrake.tsfc_interface import compile_form
+from pyop2 import compilation, op2
+from pyop2.exceptions import CompilationError as CompilationError
+from tsfc import kernel_args
+
+from firecontact._runtime.errors import InputError
+
+
+def cell_tensors(form: Any, markers: tuple[int, ...] | None = None) -> np.ndarray:
+    """Integrate a form on each cell that this rank owns, with Firedrake's kernels, and leave the results apart.
+
+    The shape is (cells, test unknowns[, trial unknowns]). `ds` is the whole boundary of each cell,
+    or with `markers` its share of those mesh boundaries.
+    """
+    spaces = [argument.function_space() for argument in form.arguments()]
+    mesh = spaces[0].mesh()
+    shape = [space.finat_element.space_dimension() * space.block_size for space in spaces]
+    result = op2.Dat(op2.DataSet(mesh.cell_set, int(np.prod(shape))), dtype=float)
+    # Counting versions would make a PETSc vector of the same size, which nothing needs.
+    result.increment_dat_version = lambda: None
+    for kernel in compile_form(form, "cell_tensors"):
+        info = kernel.kinfo
+        if info.integral_type not in ("cell", "exterior_facet") or tuple(info.subdomain_id) != ("otherwise",):
+            raise InputError("the forms of a discretization may hold plain dx and ds integrals only")
+        if markers is not None:
+            facets = mesh.exterior_facets
+            arguments = _arguments(form, info, "exterior_facet_node_map", facets.local_facet_dat)
+            op2.parloop(info.kernel, facets.subset(markers), result(op2.INC, facets.facet_cell_map), *arguments)
+            continue
+        for facet in range(mesh.topological_dimension + 1 if info.integral_type == "exterior_facet" else 1):
+            number = op2.Global(1, facet, dtype=np.uint32, comm=mesh.comm)
+            op2.parloop(info.kernel, mesh.cell_set, result(op2.INC), *_arguments(form, info, "cell_node_map", number))
+    return result._data[: mesh.cell_set.size].reshape(-1, *shape)
+
+
+def _arguments(form: Any, info: Any, node_map: str, facet_number: Any) -> list[Any]:
+    sources = {
+        kernel_args.CoordinatesKernelArg: _FormHandler.iter_active_coordinates(form, info),
+        kernel_args.CellSizesKernelArg: _FormHandler.iter_active_cell_sizes(form, info),
+        kernel_args.CoefficientKernelArg: _FormHandler.iter_active_coefficients(form, info),
+        kernel_args.ConstantKernelArg: _FormHandler.iter_constants(form, info),
+    }
+    arguments = []
+    for argument in info.arguments[1:]:
+        if isinstance(argument, kernel_args.ExteriorFacetKernelArg):
+            arguments.append(facet_number(op2.READ))
+            continue
+        source = next(sources[type(argument)])
+        if isinstance(source, fd.Constant) or isinstance(source.dat, op2.Global):
+            arguments.append(source.dat(op2.READ))
+        else:
+            arguments.append(source.dat(op2.READ, getattr(source.function_space(), node_map)()))
+    return arguments
+
+
+class _BrokenPiolaElement(finat.ufl.BrokenElement):
+    def __repr__(self) -> str:
+        return f"BrokenPiolaElement({self._element!r})"
+
+    def reconstruct(self, **kwargs: Any) -> "_BrokenPiolaElement":
+        return _BrokenPiolaElement(self._element.reconstruct(**kwargs))
+
+    def shapes(self) -> Any:
+        """Return the reference basis, without the change of basis that serves continuity between cells."""
+        element = copy(create_element(self._element))
+        if isinstance(element, PhysicallyMappedElement):
+            kept = identity(element._element.space_dimension(), element.space_dimension()).T
+            element.basis_transformation = lambda coordinate_mapping: gem.ListTensor(kept)
+        return finat.DiscontinuousElement(element)
+
+
+convert.register(_BrokenPiolaElement, lambda element, **kwargs: (element.shapes(), set()))
+
+
+def broken_space(mesh: Any, family: str, degree: int) -> Any:
+    """Return the shape functions of an H(div) stress element, with no continuity between cells.
+
+    The basis is the Piola map of the reference basis, which spans the same functions as Firedrake's own
+    and compiles many times faster.
+    """
+    return fd.FunctionSpace(mesh, _BrokenPiolaElement(finat.ufl.FiniteElement(family, mesh.ufl_cell(), degree)))
+
+
+def owned_cell_nodes(space: Any) -> np.ndarray:
+    """Return the local node numbers of each cell that this rank owns."""
+    return space.cell_node_list[: space.mesh().cell_set.size]
+
+
+@contextmanager
+def known_on_owned_cells(function: Any, cell_values: np.ndarray) -> Iterator[None]:
+    """Let kernels on the owned cells read a Function whose values there are at hand, with no halo exchange."""
+    dat, nodes = function.dat, owned_cell_nodes(function.function_space())
+    if function.comm.size > 1:
+        cells, slots = np.divmod(np.flatnonzero(nodes >= dat.dataset.size), nodes.shape[1])
+        dat._data[nodes[cells, slots]] = cell_values.reshape(*nodes.shape, dat.cdim)[cells, slots]
+    earlier, dat.halo_valid = dat.halo_valid, True
+    try:
+        yield
+    finally:
+        dat.halo_valid = earlier
+
+
+def global_node_numbers(space: Any) -> tuple[np.ndarray, int]:
+    """Return the global number of each local node, and how many of them, the first ones, this rank owns."""
+    if space.mesh().comm.size == 1:
+        return np.arange(space.node_set.size, dtype=space.cell_node_list.dtype), space.node_set.size
+    return space.dof_dset.lgmap.block_indices, space.node_set.size
+
+
+def boundary_facets(mesh: Any, markers: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the owned cell and its local facet number, for each facet of the marked boundaries."""
+    facets = mesh.exterior_facets
+    chosen = facets.subset(markers).indices
+    cells = facets.facet_cell.reshape(-1)[chosen]
+    sides = facets.local_facet_dat.data_ro_with_halos.reshape(-1)[chosen].astype(int)
+    owned = cells < mesh.cell_set.size
+    return cells[owned], sides[owned]
+
+
+def reference_nodes(space: Any) -> np.ndarray:
+    """Return the barycentric coordinates of a cell's nodes, for a space whose unknowns are point values."""
+    element = create_element(space.ufl_element().sub_elements[0]).fiat_equivalent
+    nodes = [functional.get_point_dict() for functional in element.dual_basis()]
+    if any(len(points) != 1 for points in nodes):
+        raise InputError("the unknowns of a discretization's displacement or trace space must be point values")
+    points = np.array([next(iter(points)) for points in nodes])
+    return np.column_stack([1 - points.sum(axis=1), points])
+
+
+def reference_mass(space: Any) -> np.ndarray:
+    """Return the mass matrix of one component of a vector space, on a cell of volume 1."""
+    element = create_element(space.ufl_element().sub_elements[0]).fiat_equivalent
+    rule = finat.quadrature.make_quadrature(element.get_reference_complex(), 2 * element.degree())
+    (values,) = element.tabulate(0, rule.point_set.points).values()
+    return (values * rule.weights) @ values.T / np.sum(rule.weights)
+
+
+def compiled(source: Path, comm: Any, flags: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Any:
+    """Return a C file as a ctypes library, from the compiler and the cache of Firedrake's kernels. It is collective."""
+    return compilation.load(source.read_text(), "c", flags, link, comm)
+
+
+def petsc_flags(name: str) -> tuple[str, ...]:
+    """Return the compiler flags that PETSc's build keeps under a name."""
+    return tuple(shlex.split(petsctools.get_petscvariables().get(name, "")))

@@ -1,0 +1,1 @@
+"""The Solver: load steps, sliding, the final checks, and the results of a solve."""
