@@ -1,7 +1,7 @@
 """Builds the Firedrake mesh and the Problem of a checked case."""
 
 import warnings
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -10,34 +10,41 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from firecontact._case.box import Box
-from firecontact._case.domain import Domain
-from firecontact._case.filling import Filling
+from firecontact._case.case import Case
 from firecontact._case.part import Part
 from firecontact._case.sides import Sides
-from firecontact._problem.conditions import Contact, Support, Traction
-from firecontact._problem.obstacles import Gap, Plane, Sphere
+from firecontact._problem.conditions import Contact, LoadStep, Pressure, Probe, Support, Traction
+from firecontact._problem.obstacles import Against, Cylinder, Gap, Obstacle, Plane, Sphere
 from firecontact._problem.problem import Problem
 from firecontact._readers.files import blame
 from firecontact._runtime import limits
 from firecontact._runtime.errors import ModelWarning
 from firecontact._runtime.parallel import on_root, together
+from firecontact._runtime.types import Comm
 
-_OBSTACLES: dict[str, Any] = {"gap": Gap, "plane": Plane, "sphere": Sphere}
+_OBSTACLES: dict[str, type[Obstacle]] = {
+    "gap": Gap,
+    "plane": Plane,
+    "sphere": Sphere,
+    "cylinder": Cylinder,
+    "against": Against,
+}
 
 
-def build_problem(path: Path, filling: Filling, sides: Sides, memory: int, comm: Any) -> Problem:
+def build_problem(case: Case, comm: Comm) -> Problem:
     """Return the problem. Every rank raises the same errors, and the first gives the warnings."""
     comm = fd.COMM_WORLD if comm is None else comm
+    filling, sides = case._filling, case._sides
     domain, shape = filling.domain, filling.domain.shape
 
     def warn(messages: list[str]) -> None:
         # A warning that the user has turned into an error must end all ranks.
         with together(comm):
             for message in messages if comm.rank == 0 else ():
-                warnings.warn(f"{path}: {message}", ModelWarning, stacklevel=4)
+                warnings.warn(f"{case.path}: {message}", ModelWarning, stacklevel=4)
 
     one_machine = len(set(comm.allgather(MPI.Get_processor_name()))) == 1
-    warn(on_root(comm, lambda: _mesh_warnings(domain, memory if one_machine else 0)) + sides.warnings)
+    warn(on_root(comm, lambda: _mesh_warnings(case, case._memory if one_machine else 0)) + sides.warnings)
     mesh = _box_mesh(shape, comm) if isinstance(shape, Box) else _part_mesh(shape, comm)
 
     corners = mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
@@ -45,27 +52,62 @@ def build_problem(path: Path, filling: Filling, sides: Sides, memory: int, comm:
     for marker in sorted({marker for entry in filling.entries for marker in entry.selectors.get("region", ())}):
         cells = mesh.cell_subset(marker).indices
         regions[cells[cells < len(regions)]] = marker
-    materials, forces, hidden = filling.assign(corners.mean(axis=1), regions, comm.allgather)
+    centroids = corners.mean(axis=1)
+    materials, forces, hidden = filling.assign(centroids, regions, comm.allgather)
     warn(hidden + filling.map_warnings(corners, comm.allgather))
+
+    steps, before = [], [entry.values for entry in filling.forces]
+    for step in case._steps:
+        # A body force that stays the same Function tells the solver that the load on the bulk has not changed.
+        body_force, after = None, [entry.values for entry in step.forces]
+        if after != before:
+            changed = replace(filling, forces=step.forces).assign(centroids, regions, comm.allgather)[1]
+            body_force, before = _cell_function(mesh, changed, "body_force"), after
+        steps.append(LoadStep(step.increments, body_force=body_force, **_conditions(step.sides)))
 
     return Problem(
         mesh,
         _cell_function(mesh, materials[:, 0], "young"),
         _cell_function(mesh, materials[:, 1], "poisson"),
         body_force=_cell_function(mesh, forces, "body_force"),
-        supports=[Support(*support) for support in sides.supports],
-        tractions=[Traction(*traction) for traction in sides.tractions],
-        contacts=[Contact(markers, _OBSTACLES[kind](*arguments)) for markers, kind, arguments in sides.contacts],
+        **_conditions(sides),
         plane=domain.plane,
         boundary_names=shape.boundaries.names,
+        probes=[Probe(probe.point, region=probe.region, name=probe.name) for probe in case._probes],
+        steps=steps,
     )
 
 
-def _mesh_warnings(domain: Domain, memory: int) -> list[str]:
+def _conditions(sides: Sides) -> dict[str, Any]:
+    """Return the boundary conditions as keyword arguments of a Problem or a LoadStep."""
+    return {
+        "supports": [
+            Support(entry.markers, entry.value, entry.components, name=entry.name) for entry in sides.supports
+        ],
+        "tractions": [
+            (Traction if isinstance(entry.value, tuple) else Pressure)(entry.markers, entry.value)
+            for entry in sides.tractions
+        ],
+        "contacts": [
+            Contact(
+                entry.markers,
+                _OBSTACLES[entry.obstacle.kind](**entry.obstacle.arguments),
+                friction=entry.friction,
+                move=entry.move,
+                force=entry.force,
+                name=entry.name,
+            )
+            for entry in sides.contacts
+        ],
+    }
+
+
+def _mesh_warnings(case: Case, memory: int) -> list[str]:
+    domain = case._filling.domain
     with blame(domain.size_key):
         found = [limits.check_memory(domain.shape.cell_count, memory, limits.machine_memory())]
     if isinstance(domain.shape, Part):
-        found.append(domain.shape.loose_joints())
+        found.append(domain.shape.loose_joints(case._sides.pairs))
     return [f"{domain.size_key}: {message}" for message in found if message]
 
 

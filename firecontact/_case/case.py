@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from firecontact._case.document import LISTS, override, read_document
 from firecontact._case.domain import read_domain
 from firecontact._case.filling import Filling, read_filling
+from firecontact._case.probes import ProbeEntry, read_probes
 from firecontact._case.sides import Sides, read_sides
-from firecontact._case.table import Table, show, text, whole
+from firecontact._case.steps import StepEntry, check_planes, read_steps
+from firecontact._case.table import Table, free_text, show, text, whole
 from firecontact._plugins.settings import configure
 from firecontact._readers.files import blame
 from firecontact._runtime import limits
@@ -35,6 +37,8 @@ class Case:
     solver: dict[str, Any]
     _filling: Filling = field(repr=False)
     _sides: Sides = field(repr=False)
+    _probes: list[ProbeEntry] = field(repr=False)
+    _steps: list[StepEntry] = field(repr=False)
     _memory: int = field(repr=False)
 
     def problem(self, comm: Any = None) -> Problem:
@@ -42,7 +46,7 @@ class Case:
         from firecontact._case.build import build_problem
 
         with blame(self.path):
-            return build_problem(self.path, self._filling, self._sides, self._memory, comm)
+            return build_problem(self, comm)
 
 
 def read_case(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Case:
@@ -75,21 +79,21 @@ def _check(path: Path, document: dict[str, Any]) -> Case:
             advice = " Upgrade firecontact." if version > FORMAT else ""
             raise InputError(f"the file has format {version}, and this firecontact reads format {FORMAT}.{advice}")
     case = Table(document, "", ("format", "title", "mesh", *LISTS, "solver"))
-    title = document.get("title", path.stem)
-    if isinstance(title, dict | list | bool):
-        raise case.error("title", f"must be text in quotes, not {show(title)}")
+    title = case.read("title", free_text) if "title" in case else path.stem
 
     domain = read_domain(case, path.parent)
     solver = _solver_table(document.get("solver", {}), path.parent)
-    _, discretization = configure(solver, domain.shape.dimension)
+    _, discretization = configure(solver, domain.shape.dimension, domain.plane)
     memory = limits.solve_memory(domain.shape.cell_count, domain.shape.dimension, discretization.settings)
     with blame(domain.size_key):
         limits.check_cells(domain.shape.cell_count, memory)
     filling = read_filling(case, domain)
-    sides = read_sides(case, domain.shape)
+    sides = read_sides(case, domain)
+    steps = read_steps(case, domain)
+    check_planes([step.sides for step in steps] or [sides], domain)
     if domain.shape.cell_count <= _QUICK_CELLS:
         filling.assign(*domain.shape.cell_data())
-    return Case(path, str(title), solver, filling, sides, memory)
+    return Case(path, title, solver, filling, sides, read_probes(case, domain), steps, memory)
 
 
 def _solver_table(table: Any, folder: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from firecontact._readers.files import decode, fold, read_bytes
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
 
-LISTS = ("material", "body_force", "support", "traction", "contact")
+LISTS = ("material", "body_force", "support", "traction", "contact", "probe", "step")
 
 _SYNTAX_HINTS = (
     ("[“”‘’„]", "Use straight quotes."),
@@ -60,21 +60,45 @@ def _fold_keys(value: Any, place: str) -> Any:
     if not isinstance(value, dict) or place.startswith("solver.petsc."):
         return value
     table: dict[str, Any] = {}
-    for key, entry in value.items():
+    for key, entry in (_nested(value, place) if re.fullmatch(r"step\.(\d+\.)?", place) else value).items():
         if fold(key) in table:
             raise InputError(f"{place}{key}: appears twice, in different letter case. Spell it one way.")
         table[fold(key)] = _fold_keys(entry, f"{place}{fold(key)}.")
     return table
 
 
+def _nested(step: dict[str, Any], place: str) -> dict[str, Any]:
+    """Turn the keys of a step that stand in quotes, as "support.0.value", into the tables that TOML makes of others."""
+    table = {key: value for key, value in step.items() if len(_split(key)) == 1}
+    for dotted in [key for key in step if key not in table]:
+        *parents, last = _split(dotted)
+        holder: Any = table
+        for key in parents:
+            holder = holder.setdefault(key, {}) if isinstance(holder, dict) else None
+        if not isinstance(holder, dict) or last in holder:
+            raise InputError(f"{place}{dotted}: appears twice")
+        holder[last] = step[dotted]
+    return table
+
+
+def _split(dotted: str) -> list[str]:
+    return [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
+
+
 def override(document: dict[str, Any], setting: str) -> str:
     """Apply one "dotted.key=value", and return the key as error messages spell it."""
     dotted, equals, text = setting.partition("=")
-    keys = [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
+    keys = _split(dotted)
     if not equals or not all(keys) or not text.strip():
         raise InputError("expected KEY=VALUE, such as solver.tolerance=1e-8 or material.0.poisson=0.49")
     kept = 2 if [fold(key) for key in keys[:2]] == ["solver", "petsc"] else len(keys)
     keys[:kept] = map(fold, keys[:kept])
+    return assign(document, keys, _value(text.strip()))
+
+
+def assign(document: dict[str, Any], keys: list[str], value: Any) -> str:
+    """Set the value that a path of keys leads to, and return that path as error messages spell it."""
+    keys = list(keys)
     if keys[0] in LISTS and len(keys) > 1:
         entries = document.setdefault(keys[0], [])
         if not isinstance(entries, list):
@@ -88,7 +112,7 @@ def override(document: dict[str, Any], setting: str) -> str:
         slot = _slot(holder, key, keys[:depth])
         holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
     name = ".".join(keys)
-    holder[_slot(holder, keys[-1], keys[:-1])] = _fold_keys(_value(text.strip()), f"{name}.")
+    holder[_slot(holder, keys[-1], keys[:-1])] = _fold_keys(value, f"{name}.")
     return name
 
 

@@ -21,6 +21,10 @@ class Domain:
     plane: str
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple("xyz"[: self.shape.dimension])
+
+    @property
     def size_key(self) -> str:
         """The key that decides the number of cells."""
         return "mesh.cells" if isinstance(self.shape, Box) else "mesh.file"
@@ -32,9 +36,15 @@ def read_domain(case: Table, folder: Path) -> Domain:
     if ("file" in mesh) == ("size" in mesh or "cells" in mesh):
         raise InputError("mesh: give either `size` and `cells` for a box, or `file` for a Gmsh mesh")
     shape = mesh.read("file", _part, folder) if "file" in mesh else read_box(mesh)
-    plane = mesh.read("plane", choice, ("strain", "stress")) if "plane" in mesh else "strain"
+    plane = mesh.optional("plane", choice, ("strain", "stress", "axisymmetric")) or "strain"
     if plane == "stress" and shape.dimension == 3:
         raise mesh.error("plane", "plane stress needs a 2D mesh, and this one is 3D")
+    if plane == "axisymmetric":
+        low, high = shape.bounds[:, 0]
+        if shape.dimension == 3:
+            raise mesh.error("plane", "a body of revolution is given by its 2D section, and this mesh is 3D")
+        if low < -1e-9 * (high - low):
+            raise mesh.error("plane", f"x is the radius of a body of revolution, but the mesh reaches x = {low:g}")
     return Domain(shape, mesh.read("phases", _phases, folder, shape.dimension) if "phases" in mesh else None, plane)
 
 

@@ -133,11 +133,15 @@ def read_filling(case: Table, domain: Domain) -> Filling:
     ]
     if not materials:
         raise case.error("material", "is missing. Add a [[material]] with `young` and `poisson`.")
-    forces = [
+    return Filling(domain, materials, read_forces(case, domain))
+
+
+def read_forces(case: Table, domain: Domain) -> list[Entry]:
+    """Read the body forces."""
+    return [
         _entry(table, table.read("value", vector, domain.shape.dimension), domain)
         for table in case.tables("body_force", ("value", *_SELECTORS))
     ]
-    return Filling(domain, materials, forces)
 
 
 def _entry(table: Table, values: Vector, domain: Domain) -> Entry:

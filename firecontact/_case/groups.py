@@ -7,6 +7,8 @@ from firecontact._case.table import label, several
 from firecontact._readers.files import fold
 from firecontact._runtime.errors import InputError, suggest
 
+Markers = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Groups:

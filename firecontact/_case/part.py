@@ -7,13 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from firecontact._case.groups import Groups
+from firecontact._case.groups import Groups, Markers
 from firecontact._readers.msh import SHAPES, MshFile, read_msh
 from firecontact._runtime.errors import InputError
 
 _ENTITIES = ("Point", "Curve", "Surface", "Volume")
 _SIMPLEX = {1: 1, 2: 2, 3: 4}
-_GLUE = "If the parts are meant to be bonded, join them in Gmsh with BooleanFragments or Coherence."
+_GLUE = (
+    "If the parts are meant to be bonded, join them in Gmsh with BooleanFragments or Coherence. "
+    "If they touch, add a [[contact]] with `against`."
+)
 
 Members = dict[int, np.ndarray]
 
@@ -54,19 +57,24 @@ class Part:
         """Return the centroid and the region marker of every cell."""
         return self.points[self.cells].mean(axis=1), self.cell_markers
 
-    def loose_joints(self) -> str | None:
-        """Return a warning if surfaces or volumes were meshed apart from each other."""
+    def loose_joints(self, pairs: list[tuple[Markers, Markers]]) -> str | None:
+        """Return a warning if surfaces or volumes were meshed apart from each other, and no contact joins them."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        ends = np.repeat(self.cells[:, 0], self.dimension), self.cells[:, 1:].ravel()
-        edges = coo_array((np.ones(len(ends[0]), dtype=bool), ends), shape=(len(self.points),) * 2)
+        joints = [np.unique(self.facets[np.isin(self.facet_markers, own + other)]) for own, other in pairs]
+        starts = np.concatenate([np.repeat(self.cells[:, 0], self.dimension), *(nodes[:-1] for nodes in joints)])
+        ends = np.concatenate([self.cells[:, 1:].ravel(), *(nodes[1:] for nodes in joints)])
+        edges = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(len(self.points),) * 2)
         pieces = connected_components(edges, directed=False)[0]
         if pieces > 1:
             return f"the mesh is in {pieces} pieces that share no node, so no force passes between them. {_GLUE}"
         low, high = self.bounds
         places = _row_numbers(np.rint((self.points - low) / (high - low).max() * 1e10).astype(np.int64))
-        doubled = self.points[np.bincount(places)[places] > 1]
+        counts = np.bincount(places)
+        for nodes in joints:
+            counts[places[nodes]] = 1
+        doubled = self.points[counts[places] > 1]
         if len(doubled):
             return f"the mesh has two nodes at {point_text(doubled[0])}, so it is slit there. {_GLUE}"
         return None

@@ -3,76 +3,132 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from firecontact._case.box import Box
-from firecontact._case.part import Part
-from firecontact._case.table import Table, Vector, between, choice, number, several, vector
+from firecontact._case.domain import Domain
+from firecontact._case.groups import Markers
+from firecontact._case.obstacles import KINDS, ObstacleEntry, read_obstacle
+from firecontact._case.table import Table, Vector, at_least, choice, free_text, number, several, vector
 from firecontact._runtime.errors import InputError
 
-_OBSTACLES = ("gap", "plane", "sphere")
 
-Markers = tuple[int, ...]
+@dataclass(frozen=True)
+class SupportEntry:
+    """One `[[support]]`."""
+
+    markers: Markers
+    value: Vector
+    components: tuple[str, ...]
+    name: str
+
+
+@dataclass(frozen=True)
+class TractionEntry:
+    """One `[[traction]]`. Its value is a vector, or a number for a pressure."""
+
+    markers: Markers
+    value: Vector | float
+
+
+@dataclass(frozen=True)
+class ContactEntry:
+    """One `[[contact]]`."""
+
+    markers: Markers
+    obstacle: ObstacleEntry
+    friction: float
+    move: Vector | None
+    force: Vector | None
+    name: str
 
 
 @dataclass(frozen=True)
 class Sides:
-    """A support has a value and components, a traction a value, and a contact an obstacle's kind and arguments."""
+    """The boundary conditions of a case, or of the end of one of its steps."""
 
-    supports: list[tuple[Markers, Vector, tuple[str, ...]]]
-    tractions: list[tuple[Markers, Vector]]
-    contacts: list[tuple[Markers, str, tuple[Any, ...]]]
+    supports: list[SupportEntry]
+    tractions: list[TractionEntry]
+    contacts: list[ContactEntry]
     warnings: list[str]
 
+    @property
+    def pairs(self) -> list[tuple[Markers, Markers]]:
+        """The two boundaries of each contact between elastic bodies."""
+        return [(entry.markers, entry.obstacle.partner) for entry in self.contacts if entry.obstacle.partner]
 
-def read_sides(case: Table, shape: Box | Part) -> Sides:
+
+# For each marker, the components that supports hold, with their values.
+_Held = dict[int, dict[str, Vector | float]]
+
+
+def read_sides(case: Table, domain: Domain) -> Sides:
     """Read the boundary conditions, and refuse those that contradict each other."""
-    sides = Sides([], [], [], [])
-    axes = tuple("xyz"[: shape.dimension])
-    held: dict[int, dict[str, Any]] = {}
-
-    for table in case.tables("support", ("boundary", "value", "components")):
-        markers = table.read("boundary", shape.boundaries.find)
-        value = table.read("value", vector, len(axes)) if "value" in table else (0.0,) * len(axes)
-        names = table.read("components", several, choice, (*axes, "normal")) if "components" in table else axes
-        for marker in markers:
-            for name in names:
-                part = value if name == "normal" else value[axes.index(name)]
-                if held.setdefault(marker, {}).setdefault(name, part) != part:
-                    side = shape.boundaries.describe(marker)
-                    raise table.error("boundary", f"an earlier support holds {side} at another value in '{name}'")
-        sides.supports.append((markers, value, tuple(dict.fromkeys(names))))
-
-    for table in case.tables("traction", ("boundary", "value")):
-        markers = table.read("boundary", shape.boundaries.find)
-        sides.tractions.append((markers, table.read("value", vector, len(axes))))
-        if all(set(axes) <= set(held.get(marker, ())) for marker in markers):
-            sides.warnings.append(f"{table.place}: has no effect, since a support fixes its boundary")
-
-    for table in case.tables("contact", ("boundary", *_OBSTACLES)):
-        markers = table.read("boundary", shape.boundaries.find)
-        for marker in markers:
-            if marker in held and ("normal" in held[marker] or shape.normal_axes(marker) <= set(held[marker])):
-                side = shape.boundaries.describe(marker)
-                raise table.error("boundary", f"{side} is both fixed by a support and in contact. Keep one of the two.")
-        sides.contacts.append((markers, *_obstacle(table, shape)))
-    return sides
+    held: _Held = {}
+    supports = [
+        _support(table, domain, held) for table in case.tables("support", ("boundary", "value", "components", "name"))
+    ]
+    tractions, warnings = [], []
+    for table in case.tables("traction", ("boundary", "value", "pressure")):
+        tractions.append(_traction(table, domain))
+        if all(set(domain.axes) <= set(held.get(marker, ())) for marker in tractions[-1].markers):
+            warnings.append(f"{table.place}: has no effect, since a support fixes its boundary")
+    keys = ("boundary", *KINDS, "friction", "move", "force", "name")
+    return Sides(
+        supports, tractions, [_contact(table, domain, held) for table in case.tables("contact", keys)], warnings
+    )
 
 
-def _obstacle(contact: Table, shape: Box | Part) -> tuple[str, tuple[Any, ...]]:
-    kinds = [kind for kind in _OBSTACLES if kind in contact]
-    if len(kinds) > 1:
-        raise InputError(f"{contact.place}: has {' and '.join(kinds)}, but an entry describes one obstacle")
-    if "plane" in contact:
-        plane = contact.table("plane", ("point", "normal"))
-        point, normal = (plane.read(key, vector, shape.dimension) for key in ("point", "normal"))
-        if not any(normal):
-            raise plane.error("normal", "must not be zero")
-        heights = (shape.points - point) @ normal
-        if heights.max() <= 1e-9 * np.abs(heights).max():
-            raise plane.error("normal", "the whole body lies inside the obstacle. The normal points towards the body.")
-        return "plane", (point, normal)
-    if "sphere" in contact:
-        sphere = contact.table("sphere", ("center", "radius"))
-        return "sphere", (sphere.read("center", vector, shape.dimension), sphere.read("radius", between, 0))
-    return "gap", (contact.read("gap", number) if "gap" in contact else 0.0,)
+def _support(table: Table, domain: Domain, held: _Held) -> SupportEntry:
+    axes, boundaries = domain.axes, domain.shape.boundaries
+    markers = table.read("boundary", boundaries.find)
+    value = table.optional("value", vector, len(axes)) or (0.0,) * len(axes)
+    components = table.optional("components", several, choice, (*axes, "normal")) or list(axes)
+    for marker in markers:
+        for component in components:
+            part = value if component == "normal" else value[axes.index(component)]
+            if held.setdefault(marker, {}).setdefault(component, part) != part:
+                side = boundaries.describe(marker)
+                raise table.error("boundary", f"an earlier support holds {side} at another value in '{component}'")
+    return SupportEntry(markers, value, tuple(dict.fromkeys(components)), _name(table))
+
+
+def _traction(table: Table, domain: Domain) -> TractionEntry:
+    markers = table.read("boundary", domain.shape.boundaries.find)
+    if "pressure" in table and "value" in table:
+        raise InputError(f"{table.place}: has value and pressure. Give each an entry of its own: they add up.")
+    if "pressure" in table:
+        return TractionEntry(markers, table.read("pressure", number))
+    if "value" not in table:
+        raise table.error("value", "is missing. Give a vector, or a number as `pressure`.")
+    return TractionEntry(markers, table.read("value", vector, len(domain.axes)))
+
+
+def _contact(table: Table, domain: Domain, held: _Held) -> ContactEntry:
+    shape = domain.shape
+    markers = table.read("boundary", shape.boundaries.find)
+    for marker in markers:
+        if marker in held and ("normal" in held[marker] or shape.normal_axes(marker) <= set(held[marker])):
+            side = shape.boundaries.describe(marker)
+            raise table.error("boundary", f"{side} is both fixed by a support and in contact. Keep one of the two.")
+    obstacle = read_obstacle(table, domain)
+    if shared := set(markers) & set(obstacle.partner):
+        side = shape.boundaries.describe(min(shared))
+        raise table.error("against", f"{side} is on both sides of the contact. Give each side a boundary of its own.")
+
+    move, force = (table.optional(key, vector, shape.dimension) for key in ("move", "force"))
+    if move and force:
+        raise InputError(f"{table.place}: has move and force, but an obstacle is driven by one of the two")
+    if obstacle.partner and (move or force):
+        raise table.error("move" if move else "force", "is for rigid obstacles. Load or move the other body instead.")
+    if force and force[0] and domain.plane == "axisymmetric":
+        raise table.error("force", "a body of revolution can be pressed along its axis alone, which is y")
+    return ContactEntry(markers, obstacle, table.optional("friction", at_least, 0) or 0.0, move, force, _name(table))
+
+
+def _name(table: Table) -> str:
+    """Return the name of an entry. By default it is the boundary, as the user wrote it."""
+    return table.read("name", free_text) if "name" in table else _spelling(table.values["boundary"])
+
+
+def _spelling(boundary: Any) -> str:
+    if isinstance(boundary, list):
+        return ", ".join(map(_spelling, boundary))
+    return f"box {boundary['box']}" if isinstance(boundary, dict) else str(boundary)

@@ -42,15 +42,22 @@ class Table:
         with blame(self.name(key)):
             return parse(self.values[key], *arguments)
 
+    def optional(self, key: str, parse: Callable[..., T], *arguments: Any) -> T | None:
+        """Like `read`, but return None for a key that is not there."""
+        return self.read(key, parse, *arguments) if key in self.values else None
+
     def table(self, key: str, known: Sequence[str]) -> "Table":
         """Return a table that must be there."""
         return Table(self.read(key, lambda values: values), self.name(key), known)
 
-    def tables(self, key: str, known: Sequence[str]) -> list["Table"]:
-        """Return a list of tables. A single table counts as a list of one."""
+    def entries(self, key: str) -> list[Any]:
+        """Return the unchecked entries of a list of tables. A single table counts as a list of one."""
         entries = self.values.get(key, [])
-        entries = entries if isinstance(entries, list) else [entries]
-        return [Table(entry, f"{self.name(key)}.{index}", known) for index, entry in enumerate(entries)]
+        return entries if isinstance(entries, list) else [entries]
+
+    def tables(self, key: str, known: Sequence[str]) -> list["Table"]:
+        """Return a list of tables."""
+        return [Table(entry, f"{self.name(key)}.{index}", known) for index, entry in enumerate(self.entries(key))]
 
 
 def show(value: Any) -> str:
@@ -76,6 +83,20 @@ def between(value: Any, low: float, high: float = math.inf) -> float:
     return float(value)
 
 
+def at_least(value: Any, low: float) -> float:
+    """A number that is not below a bound."""
+    if number(value) < low:
+        raise InputError(f"must be at least {low:g}, not {show(value)}")
+    return float(value)
+
+
+def boolean(value: Any) -> bool:
+    """True or false."""
+    if not isinstance(value, bool):
+        raise InputError(f"must be true or false, without quotes, not {show(value)}")
+    return value
+
+
 def whole(value: Any) -> int:
     """A whole number, which may be written as 1.0 or 1e3."""
     if not number(value).is_integer():
@@ -95,6 +116,13 @@ def text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"must be a name in quotes, not {show(value)}")
     return value
+
+
+def free_text(value: Any) -> str:
+    """A title or a name for the results. A number or a date will do, since `--set` needs no quotes."""
+    if isinstance(value, dict | list | bool):
+        raise InputError(f"must be text in quotes, not {show(value)}")
+    return str(value)
 
 
 def choice(value: Any, choices: Sequence[str]) -> str:

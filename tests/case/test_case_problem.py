@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from firecontact import Gap, InputError, ModelWarning, Plane, Sphere, _starters, read_case
+from firecontact._runtime import limits
 
 CASE = """
 mesh = { size = [3.0, 2.0], cells = [3, 2], plane = "Stress" }

@@ -16,16 +16,19 @@ FILES = {
 
 
 def test_each_has_a_description():
-    assert list(_starters.names()) == list(FILES)
+    assert set(FILES) <= set(_starters.names())
+    assert all(_starters.names().values())
     assert _starters.names()["model1"].startswith("Test model 1")
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", _starters.names())
 def test_each_builds_without_a_warning(tmp_path, name):
     paths = _starters.write(name, tmp_path / "new folder")
-    assert paths == [tmp_path / "new folder" / file for file in FILES[name]]
+    assert paths[0].name == f"{name}.toml" and sorted(paths) == sorted((tmp_path / "new folder").iterdir())
+    if name in FILES:
+        assert [path.name for path in paths] == FILES[name]
     with warnings.catch_warnings(action="error", category=ModelWarning):
-        assert len(read_case(paths[0]).problem().contacts) == 1
+        assert read_case(paths[0]).problem().contacts
 
 
 def test_an_edited_file_is_never_overwritten(tmp_path):
