@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from firecontact._output.folder import created, write_text
-from firecontact._results.fields import Fields, combined, nodes, shapes, von_mises
+from firecontact._results.fields import Fields, combined, nodes, shapes, von_mises, whole_stress
 
 # VTK's number for a cell, and the order that mirrors its nodes, by dimension and degree.
 _CELLS = {
@@ -59,8 +59,11 @@ def _sections(fields: Fields) -> Sections:
         return values if values.shape[1] == len(places) else combined(shapes(places, values.shape[1]), values)
 
     on_cells = {"young": fields.young, "poisson": fields.poisson, "subdomain": fields.subdomain.astype(np.int32)}
-    constant = fields.stress.shape[1] == 1
-    stress = fields.whole_stress(fields.stress if constant else at_nodes(fields.stress), fields.poisson[:, None])
+    constant = all(part is None or part.shape[1] == 1 for part in (fields.stress, fields.hoop_stress))
+    in_plane, hoop = (
+        part if part is None or constant else at_nodes(part) for part in (fields.stress, fields.hoop_stress)
+    )
+    stress = whole_stress(in_plane, fields.plane, fields.poisson[:, None], hoop)
     stresses = {"stress": stress.reshape(-1, 9), "von_mises": von_mises(stress).ravel()}
     if constant and degree == 1 and fields.continuous:
         used = np.zeros(len(fields.points), dtype=bool)

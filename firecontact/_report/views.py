@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from firecontact._report.raster import Camera
-from firecontact._results.fields import Fields, shapes, von_mises
+from firecontact._results.fields import Fields, shapes, von_mises, whole_stress
 from firecontact._runtime.parallel import together
 
 if TYPE_CHECKING:
@@ -142,7 +142,8 @@ def _samples(fields: Fields, camera: Camera, cut: tuple[int, float] | None) -> l
 
     poisson = fields.poisson[cells]
     displacement = np.linalg.norm(sample(fields.displacement), axis=1)
-    stress = von_mises(fields.whole_stress(sample(fields.stress), poisson))
+    hoop = None if fields.hoop_stress is None else sample(fields.hoop_stress)
+    stress = von_mises(whole_stress(sample(fields.stress), fields.plane, poisson, hoop))
     return [pixels, height, fields.young[cells], poisson, fields.subdomain[cells], displacement, stress, light]
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
 
 from firecontact._runtime.firedrake_internals import owned_cell_nodes, reference_nodes
+from firecontact._runtime.types import Function, FunctionSpace
 
 if TYPE_CHECKING:
     from firecontact._results.solution import SolutionData
@@ -22,7 +23,8 @@ class Fields:
     """`cells` lists the `points` at the corners of each cell, and `on_boundary` marks points of the body's surface.
 
     `displacement` and `stress` are polynomials of degree 0, 1 or 2 on each cell, given by their values at its `nodes`,
-    with the shape (cells, nodes, ...). `young`, `poisson` and `subdomain` hold one number for each cell.
+    with the shape (cells, nodes, ...), and so is the `hoop_stress` of a body of revolution. `young`, `poisson`,
+    `subdomain` and the `cell_error` of a certified solution hold one number for each cell.
     """
 
     points: np.ndarray
@@ -35,6 +37,8 @@ class Fields:
     subdomain: np.ndarray
     continuous: bool
     plane: str
+    hoop_stress: np.ndarray | None
+    cell_error: np.ndarray | None
 
     @classmethod
     def of(cls, solution: SolutionData) -> Fields:
@@ -55,6 +59,8 @@ class Fields:
             _cell_values(solution.subdomains)[:, 0],
             continuous=solution.displacement.ufl_element().family() == "Lagrange",
             plane=solution.problem.plane,
+            hoop_stress=None if solution.hoop_stress is None else _node_values(solution.hoop_stress, highest=1),
+            cell_error=None if solution.bound is None else _cell_values(solution.bound.cell_error)[:, 0],
         )
 
     @property
@@ -62,15 +68,21 @@ class Fields:
         """2 or 3."""
         return self.points.shape[1]
 
-    def whole_stress(self, stress: np.ndarray, poisson: np.ndarray) -> np.ndarray:
-        """Return stresses as 3×3 tensors. Plane strain has σ_zz = ν(σ_xx + σ_yy)."""
-        if self.dimension == 3:
-            return stress
-        whole = np.zeros((*stress.shape[:-2], 3, 3))
-        whole[..., :2, :2] = stress
-        if self.plane == "strain":
-            whole[..., 2, 2] = poisson * (stress[..., 0, 0] + stress[..., 1, 1])
-        return whole
+
+def whole_stress(stress: np.ndarray, plane: str, poisson: np.ndarray, hoop: np.ndarray | None) -> np.ndarray:
+    """Return stresses (..., d, d) as 3×3 tensors.
+
+    σ_zz is ν(σ_xx + σ_yy) in plane strain, and the `hoop` stress in a body of revolution.
+    """
+    if stress.shape[-1] == 3:
+        return stress
+    whole = np.zeros((*stress.shape[:-2], 3, 3))
+    whole[..., :2, :2] = stress
+    if hoop is not None:
+        whole[..., 2, 2] = hoop
+    elif plane == "strain":
+        whole[..., 2, 2] = poisson * (stress[..., 0, 0] + stress[..., 1, 1])
+    return whole
 
 
 def von_mises(stress: np.ndarray) -> np.ndarray:
@@ -97,29 +109,39 @@ def shapes(barycentric: np.ndarray, count: int) -> np.ndarray:
     return np.hstack([barycentric * (2 * barycentric - 1), 4 * barycentric[:, first] * barycentric[:, second]])
 
 
+def broken_polynomials(function: Function, degree: int, variant: str | None) -> FunctionSpace:
+    """Return the discontinuous Lagrange space for fields of a Function's mesh and shape."""
+    mesh, shape = function.function_space().mesh(), function.ufl_shape
+    if not shape:
+        return fd.FunctionSpace(mesh, "DG", degree, variant=variant)
+    return fd.TensorFunctionSpace(mesh, "DG", degree, shape=shape, variant=variant)
+
+
 def _edges(dimension: int) -> np.ndarray:
     return EDGES[: 3 * (dimension - 1)]
 
 
-def _cell_values(function: Any) -> np.ndarray:
+def _cell_values(function: Function) -> np.ndarray:
     return function.dat.data_ro_with_halos[owned_cell_nodes(function.function_space())]
 
 
-def _node_values(function: Any, highest: int) -> np.ndarray:
+def _node_values(function: Function, highest: int) -> np.ndarray:
     """Return a field's values at the `nodes` of each cell. One of a degree above `highest` is interpolated."""
-    element, mesh = function.ufl_element(), function.function_space().mesh()
+    element = function.ufl_element()
     degree = min(element.embedded_superdegree, highest)
     if (
         element.family() not in ("Lagrange", "Discontinuous Lagrange")
         or element.degree() != degree
         or (element.variant() is not None)
     ):
-        space = fd.TensorFunctionSpace(mesh, "DG", degree, shape=function.ufl_shape, variant="equispaced")
-        function = fd.Function(space).interpolate(function)
+        function = fd.Function(broken_polynomials(function, degree, "equispaced")).interpolate(function)
     values = _cell_values(function)
     if degree == 0:
         return values
-    change = np.linalg.inv(shapes(reference_nodes(function.function_space()), values.shape[1]))
+    space = function.function_space()
+    if not function.ufl_shape:
+        space = fd.VectorFunctionSpace(space.mesh(), space.ufl_element())
+    change = np.linalg.inv(shapes(reference_nodes(space), values.shape[1]))
     return values if np.array_equal(change, np.eye(len(change))) else combined(change, values)
 
 
