@@ -1,10 +1,15 @@
 """Solutions with fields known in closed form, for the tests of the result files."""
 
+from dataclasses import replace
+
 import firedrake as fd
 import numpy as np
 
 import firecontact as fc
-from firecontact._results.solution import ContactSurface
+from firecontact._results.solution import Bound, ContactResult, ContactSurface, Increment, ProbeResult, Reaction, Round
+
+# A formula to a spreadsheet, markup to XML and to matplotlib, and a command to a terminal.
+NAME = '=1+1,"<&$\\x{$\n\x1b[2J'
 
 
 def displacement(x, degree):
@@ -74,3 +79,49 @@ def made(mesh=None, u=("CG", 1), sigma=("DG", 0), plane="strain", contacts=None,
         "warnings": (),
     }
     return fc.Solution(problem=problem, **(fields | record | changes))
+
+
+def rough(dimension=2, **options):
+    """`made`, with friction on the wall. It slips where y > 0.8, and the shear points along y."""
+    solution = made(contacts=[fc.Contact(2, friction=0.5, name=NAME)], **options)
+    contact, along = solution.contact, np.eye(dimension)[1]
+    y = contact.points[:, 1]
+    status = np.where(contact.pressure > 0, 1 + (y > 0.8), 0)
+    shear, slip = -np.outer(np.where(status == 2, 0.5, 0.2) * contact.pressure, along), np.outer(status // 2, along)
+    zero = np.zeros(dimension)
+    return replace(
+        solution,
+        contact=replace(contact, shear=shear, slip=slip, status=status),
+        contacts=(ContactResult(NAME, contact.force, 0.5, 1 / 6, zero, stick_area=0.3),),
+        reactions=(Reaction("_held", -contact.force),),
+        probes=(ProbeResult("probe 0", zero + 0.1, np.eye(3)),),
+        checks={"equilibrium": 1e-12, "penetration": 0.0},
+    )
+
+
+def cycle(finished=3, driver="support", dimension=2, **options):
+    """A press along x, then to and fro along y with a spring and a slider, as far as the `finished` steps go."""
+    first = rough(dimension, **options)
+    problem = replace(first.problem, supports=[fc.Support(1, name="_held")], steps=[fc.LoadStep(4)] * 3)
+    times = np.arange(1, 13) / 4
+    travels = np.column_stack([np.minimum(times, 1), np.interp(times, [1, 2, 3], [0, 1, -1]), 0 * times])[:, :dimension]
+    increments, force, last = [], np.zeros(dimension), np.zeros(dimension)
+    for time, travel in zip(times, travels, strict=True):
+        force, last = np.clip(force - travel + last, -np.eye(dimension)[0] - 0.5, 0.5), travel
+        moved = {name: travel[None] * (driver == name) for name in ("support", "tool", "contact")}
+        contact = replace(first.contacts[0], force=force, travel=moved["contact"][0] + 0.5 * moved["support"][0])
+        increments.append(Increment(int(time - 0.1), time, 2, (contact,), moved["support"], moved["tool"], time / 10))
+    steps = tuple(
+        replace(first, displacement=first.displacement.copy(True).assign(n * first.displacement), strain_energy=n)
+        for n in range(1, finished + 1)
+    )
+    state = {"partial": finished < 3, "converged": finished == 3}
+    return replace(steps[-1], problem=problem, steps=steps, increments=tuple(increments[: 4 * finished]), **state)
+
+
+def certified(solution):
+    """A solution with a bound after three rounds, whose cells have the error x."""
+    error = solution.young.copy(True).interpolate(fd.SpatialCoordinate(solution.problem.mesh)[0])
+    rounds = (Round(8, 0.2), Round(16, 0.05), Round(32, 0.009))
+    bound = Bound(0.009, (0.24, 0.26), True, "The stress is within 0.9 % of the exact one.", error, rounds)
+    return replace(solution, bound=bound, settings=solution.settings | {"accuracy": 0.01})

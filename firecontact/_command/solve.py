@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import firecontact
 from firecontact._command.job import Job
 from firecontact._command.status import NOT_CONVERGED, Fault, start_firedrake
-from firecontact._runtime.errors import ModelWarning
+from firecontact._runtime.errors import InputError, ModelWarning, SolverError
 
 if TYPE_CHECKING:
     from firecontact._results.solution import SolutionData
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 def solve(arguments: argparse.Namespace, job: Job) -> int:
     """Solve the case, write its results, and return the exit status."""
+    started = time.perf_counter()
     from firecontact._output.folder import check_folder
     from firecontact._runtime.parallel import on_root, together
 
@@ -33,21 +35,60 @@ def solve(arguments: argparse.Namespace, job: Job) -> int:
             on_root(job.comm, lambda: check_folder(arguments.out))
             start_firedrake()
             solver = firecontact.Solver(case.problem(), verbose=not arguments.quiet, **case.solver)
-            solution = solver.solve(verify=arguments.verify)
-        solution = replace(solution, warnings=tuple(dict.fromkeys([*raised, *solution.warnings])))
-        from firecontact._output import write_results
-
-        try:
-            write_results(solution, arguments.out, case.title)
-        except OSError as error:
-            cause = error.strerror or error
-            raise Fault(f"cannot write to {arguments.out}: {cause}. Earlier results there are kept.") from error
+            results = _Results(arguments.out, case.title, started, raised)
+            try:
+                solution = solver.solve(verify=arguments.verify, on_step=results.checkpoint)
+            except (InputError, SolverError) as error:
+                if results.partial is None:
+                    raise
+                results.write(replace(results.partial, message=str(error)))
+                kind = InputError if isinstance(error, InputError) else SolverError
+                raise kind(f"{error} {_kept(results.partial, arguments.out)}") from error
+        files = results.write(solution)
     if not arguments.quiet:
-        job.say(_summary(solution, arguments.out))
+        from firecontact._command.closing import closing_summary
+
+        job.say(closing_summary(solution, arguments.out, files))
     if not solution.converged:
-        message = f"{arguments.case}: NOT CONVERGED: {solution.message}"
-        return job.fail(f"firecontact: error: {message}", NOT_CONVERGED)
+        kept = f" {_kept(solution, arguments.out)}" if solution.partial else ""
+        return job.fail(f"firecontact: error: {arguments.case}: NOT CONVERGED: {solution.message}{kept}", NOT_CONVERGED)
     return 0
+
+
+class _Results:
+    """The result folder of the command. `partial` is the last solution that was written between load steps."""
+
+    def __init__(self, folder: Path, title: str, started: float, raised: list[str]) -> None:
+        from firecontact._output.results import ResultWriter
+
+        self._folder, self._writer, self._raised = folder, ResultWriter(folder, title, started), raised
+        self.partial: SolutionData | None = None
+
+    def checkpoint(self, solution: SolutionData) -> None:
+        """Keep the finished load steps on disk, in case the command is killed."""
+        with self._as_fault():
+            self._writer.checkpoint(self._with_warnings(solution))
+        self.partial = solution
+
+    def write(self, solution: SolutionData) -> list[str]:
+        """Write the final results, and return the names of their files."""
+        with self._as_fault():
+            return self._writer.write(self._with_warnings(solution))
+
+    def _with_warnings(self, solution: SolutionData) -> SolutionData:
+        return replace(solution, warnings=tuple(dict.fromkeys([*self._raised, *solution.warnings])))
+
+    @contextmanager
+    def _as_fault(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            kept = "Earlier results there are kept." if self.partial is None else _kept(self.partial, self._folder)
+            raise Fault(f"cannot write to {self._folder}: {error.strerror or error}. {kept}") from error
+
+
+def _kept(partial: SolutionData, folder: Path) -> str:
+    return f"({folder} holds {len(partial.steps)} of {len(partial.problem.steps)} load steps, marked as partial.)"
 
 
 @contextmanager
@@ -80,27 +121,3 @@ def _model_warnings(job: Job) -> Iterator[list[str]]:
         warnings.simplefilter("always", ModelWarning)
         warnings.showwarning = show
         yield raised
-
-
-def _summary(solution: SolutionData, folder: Path) -> str:
-    contact = solution.contact
-    unknowns = f"{solution.dofs:,} unknowns"
-    if solution.reduced_dofs is not None:
-        unknowns += f" ({solution.reduced_dofs:,} reduced)"
-    rows = {
-        "strain energy": f"{solution.strain_energy:.6g}",
-        "contact force": f"({', '.join(f'{component + 0:.6g}' for component in contact.force)})",
-        "contact area": f"{contact.area:.6g}",
-        "max pressure": f"{contact.max_pressure:.6g}",
-        "max penetration": f"{contact.max_penetration:.3g}",
-        **{f"{name} error": f"{value:.3g}" for name, value in (solution.error or {}).items()},
-    }
-    steps = f"{solution.iterations} iteration{'s' * (solution.iterations != 1)}"
-    return "\n".join(
-        [
-            f"{'Converged in' if solution.converged else 'NOT CONVERGED after'} {steps}: "
-            f"{unknowns}, {solution.seconds['solve']:.2f} s",
-            *(f"  {name:<20}{value}" for name, value in rows.items()),
-            f"Results are in {folder}: summary.json, contact.csv, solution.pvd, report.png",
-        ]
-    )

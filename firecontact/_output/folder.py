@@ -13,13 +13,14 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import on_root
+from firecontact._runtime.types import Comm
 
 RESULT_FILES = ("summary.json", "contact.csv", "solution.pvd", "report.png")
 RESULT_PIECES = "solution"
@@ -42,10 +43,13 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(comm: Any, folder: Path, index: str, stale: str | None = None) -> Iterator[Path]:
+def replacing(
+    comm: Comm, folder: Path, index: str, stale: str | None = None, obsolete: Callable[[], Iterable[str]] = tuple
+) -> Iterator[Path]:
     """Yield an empty folder for all ranks to write in, and then move its files to `folder`. Collective.
 
-    Files one folder down from `folder` are removed if their relative path matches the pattern `stale`.
+    Files one folder down from `folder` are removed if their relative path matches the pattern `stale`. So are those
+    that `obsolete` names, which is called on rank 0 while the earlier files are still in place.
     """
     hidden = folder / _HIDDEN
 
@@ -60,12 +64,12 @@ def replacing(comm: Any, folder: Path, index: str, stale: str | None = None) -> 
         on_root(comm, begin)
         yield hidden / "new"
         comm.Barrier()
-        on_root(comm, lambda: _swap(folder, hidden, index, stale))
+        on_root(comm, lambda: _swap(folder, hidden, index, stale, obsolete()))
         on_root(comm, cleanup.close)
 
 
 @contextmanager
-def created(path: Path) -> Iterator[Any]:
+def created(path: Path) -> Iterator[BinaryIO]:
     """Open a new binary file, and see it onto the disk: some file systems report lack of space only then."""
     path.parent.mkdir(exist_ok=True)
     with path.open("wb") as file:
@@ -85,7 +89,7 @@ def _refuse_folder(path: Path) -> None:
         raise IsADirectoryError(f"{path} is a folder")
 
 
-def _swap(folder: Path, hidden: Path, index: str, stale: str | None) -> None:
+def _swap(folder: Path, hidden: Path, index: str, stale: str | None, obsolete: Iterable[str]) -> None:
     new = hidden / "new"
     written = [path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file()]
     arriving = sorted(written, key=lambda name: (name == index, "/" not in name, name))
@@ -95,7 +99,9 @@ def _swap(folder: Path, hidden: Path, index: str, stale: str | None) -> None:
         if child.is_dir()
         for path in (folder / child.name).glob("*")
     ]
-    outdated = sorted({name for name in beside if stale and re.fullmatch(stale, name)}.difference(written))
+    outdated = sorted(
+        {*obsolete, *(name for name in beside if stale and re.fullmatch(stale, name))}.difference(written)
+    )
     leaving = [name for name in [*reversed(arriving), *outdated] if os.path.lexists(folder / name)]
     for name in leaving:
         _refuse_folder(folder / name)

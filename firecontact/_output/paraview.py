@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from firecontact._output.contact_arrays import VertexArrays
 from firecontact._output.folder import created, write_text
 from firecontact._results.fields import Fields, combined, nodes, shapes, von_mises, whole_stress
+from firecontact._runtime.types import Comm
 
 # VTK's number for a cell, and the order that mirrors its nodes, by dimension and degree.
 _CELLS = {
@@ -25,22 +27,29 @@ _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 Sections = dict[str, dict[str, np.ndarray]]
 
 
-def write_step(fields: Fields, stem: Path, rank: int, size: int) -> str:
-    """Write this rank's piece, and on rank 0 the file that joins the pieces. Return the name that a .pvd lists."""
-    sections = _sections(fields)
-    if size == 1:
-        _write_piece(stem.with_suffix(".vtu"), sections)
-        return f"{stem.name}.vtu"
-    pieces = [f"{stem.name}_{number}.vtu" for number in range(size)]
-    _write_piece(stem.with_name(pieces[rank]), sections)
-    if rank == 0:
+def grid_name(stem: str, comm: Comm) -> str:
+    """Return the name under which a .pvd lists the files of one solution."""
+    return f"{stem}.vtu" if comm.size == 1 else f"{stem}.pvtu"
+
+
+def write_grid(fields: Fields, contact: VertexArrays, stem: Path, comm: Comm) -> list[Path]:
+    """Write this rank's piece, and on rank 0 the file that joins the pieces. Return their paths. No communication."""
+    sections, grid = _sections(fields, contact), stem.with_name(grid_name(stem.name, comm))
+    if comm.size == 1:
+        _write_piece(grid, sections)
+        return [grid]
+    pieces = [f"{stem.name}_{number}.vtu" for number in range(comm.size)]
+    written = [stem.with_name(pieces[comm.rank])]
+    _write_piece(written[0], sections)
+    if comm.rank == 0:
         lines = ['<PUnstructuredGrid GhostLevel="0">']
         for section in ("Points", "PointData", "CellData"):
             arrays = [f"<PDataArray {_describe(name, array)}/>" for name, array in sections[section].items()]
             lines += [f"<P{_opening(section)}>", *arrays, f"</P{section}>"]
         lines += [*(f'<Piece Source="{piece}"/>' for piece in pieces), "</PUnstructuredGrid>", "</VTKFile>"]
-        write_text(stem.with_suffix(".pvtu"), _document("PUnstructuredGrid", lines))
-    return f"{stem.name}.pvtu"
+        write_text(grid, _document("PUnstructuredGrid", lines))
+        written.append(grid)
+    return written
 
 
 def collection(steps: Sequence[tuple[float, str]]) -> str:
@@ -49,44 +58,62 @@ def collection(steps: Sequence[tuple[float, str]]) -> str:
     return _document("Collection", ["<Collection>", *entries, "</Collection>", "</VTKFile>"])
 
 
-def _sections(fields: Fields) -> Sections:
+def _sections(fields: Fields, contact: VertexArrays) -> Sections:
     """Return the arrays of a piece. Cells share their points only where no field on the points jumps."""
     degree = 1 if fields.displacement.shape[1] <= fields.dimension + 1 else 2
     places = nodes(fields.dimension, degree)
-    corners = fields.points[fields.cells]
-
-    def at_nodes(values: np.ndarray) -> np.ndarray:
-        return values if values.shape[1] == len(places) else combined(shapes(places, values.shape[1]), values)
-
-    on_cells = {"young": fields.young, "poisson": fields.poisson, "subdomain": fields.subdomain.astype(np.int32)}
     constant = all(part is None or part.shape[1] == 1 for part in (fields.stress, fields.hoop_stress))
-    in_plane, hoop = (
-        part if part is None or constant else at_nodes(part) for part in (fields.stress, fields.hoop_stress)
-    )
-    stress = whole_stress(in_plane, fields.plane, fields.poisson[:, None], hoop)
-    stresses = {"stress": stress.reshape(-1, 9), "von_mises": von_mises(stress).ravel()}
+    stresses = _stresses(fields, None if constant else places)
+    on_vertices = {"coordinates": fields.points, **contact}
     if constant and degree == 1 and fields.continuous:
         used = np.zeros(len(fields.points), dtype=bool)
         used[fields.cells] = True
         displacement = np.zeros_like(fields.points)
         displacement[fields.cells] = fields.displacement
-        points, displacement, cells = fields.points[used], displacement[used], (np.cumsum(used) - 1)[fields.cells]
+        on_points = {name: values[used] for name, values in {"displacement": displacement, **on_vertices}.items()}
+        cells = (np.cumsum(used) - 1)[fields.cells]
     else:
-        points, displacement = (at_nodes(v).reshape(-1, fields.dimension) for v in (corners, fields.displacement))
-        cells = np.arange(len(points)).reshape(-1, len(places))
+        by_cell = {"displacement": fields.displacement, **{name: v[fields.cells] for name, v in on_vertices.items()}}
+        on_points = {name: _at(places, values).reshape(-1, *values.shape[2:]) for name, values in by_cell.items()}
+        cells = np.arange(len(fields.cells) * len(places)).reshape(-1, len(places))
+    if fields.dimension == 2:
+        on_points = {name: np.pad(v, ((0, 0), (0, 1))) if v.ndim == 2 else v for name, v in on_points.items()}
+    on_cells = {"young": fields.young, "poisson": fields.poisson, "subdomain": fields.subdomain.astype(np.int32)}
+    if fields.cell_error is not None:
+        on_cells["cell_error"] = fields.cell_error
     kind, mirror = _CELLS[fields.dimension, degree]
-    cells = np.where(_inverted(corners)[:, None], cells[:, mirror], cells)
-    in_space = ((0, 0), (0, 3 - fields.dimension))
+    cells = np.where(_inverted(fields.points[fields.cells])[:, None], cells[:, mirror], cells)
     return {
-        "Points": {"coordinates": np.pad(points, in_space)},
+        "Points": {"coordinates": on_points.pop("coordinates")},
         "Cells": {
             "connectivity": cells.ravel(),
             "offsets": len(places) * np.arange(1, len(cells) + 1),
             "types": np.full(len(cells), kind, dtype=np.uint8),
         },
-        "PointData": {"displacement": np.pad(displacement, in_space), **({} if constant else stresses)},
-        "CellData": {**(stresses if constant else {}), **on_cells},
+        "PointData": on_points if constant else on_points | stresses,
+        "CellData": stresses | on_cells if constant else on_cells,
     }
+
+
+def _stresses(fields: Fields, places: np.ndarray | None) -> dict[str, np.ndarray]:
+    """Return the arrays of the stress: at barycentric `places` in each cell, or with None one value for each cell."""
+
+    def placed(values: np.ndarray) -> np.ndarray:
+        return values if places is None else _at(places, values)
+
+    hoop = None if fields.hoop_stress is None else placed(fields.hoop_stress)
+    stress = whole_stress(placed(fields.stress), fields.plane, fields.poisson[:, None], hoop)
+    arrays = {"stress": stress.reshape(-1, 9), "von_mises": von_mises(stress).ravel()}
+    return arrays if hoop is None else arrays | {"hoop_stress": hoop.ravel()}
+
+
+def _at(places: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Interpolate node values (cells, nodes, ...). Whole numbers are labels: between two corners the lower holds."""
+    if values.shape[1] == len(places):
+        return values
+    if values.dtype.kind != "f":
+        return np.stack([values[:, place > 0].min(axis=1) for place in places], axis=1)
+    return combined(shapes(places, values.shape[1]), values)
 
 
 def _inverted(corners: np.ndarray) -> np.ndarray:
@@ -112,7 +139,7 @@ def _write_piece(path: Path, sections: Sections) -> None:
         for arrays in sections.values():
             for array in arrays.values():
                 file.write(array.nbytes.to_bytes(8, sys.byteorder))
-                file.write(array.ravel())
+                file.write(array.ravel().data)
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 

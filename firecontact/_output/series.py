@@ -6,12 +6,13 @@ import math
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from firecontact._output import paraview
-from firecontact._output.contact_table import contact_csv
+from firecontact._output.contact_arrays import contact_arrays
 from firecontact._output.folder import replacing, write_text
 from firecontact._output.summary import figures
+from firecontact._output.tables import Row, components, contact_csv, csv_text
 from firecontact._results.fields import Fields
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import together
@@ -31,7 +32,7 @@ class Series:
     def __init__(self, directory: str | PathLike[str]) -> None:
         self._folder = Path(directory).absolute()
         self._steps: list[tuple[float, str]] = []
-        self._rows: list[dict[str, Any]] = []
+        self._rows: list[Row] = []
 
     def append(self, solution: SolutionData, time: float | None = None) -> None:
         """Write one more step. Call it on all ranks.
@@ -42,14 +43,13 @@ class Series:
         rows = [*self._rows, _row(number, moment, solution)]
         if rows[-1].keys() != rows[0].keys():
             raise InputError("a series cannot hold both 2D and 3D solutions")
-        fields = Fields.of(solution)
+        fields, contact = Fields.of(solution), contact_arrays(solution)
         stale = None if self._steps else _ANY_STEP
         with replacing(comm, self._folder, index="series.pvd", stale=stale) as new, together(comm):
-            name = paraview.write_step(fields, new / "series" / f"step_{number}", comm.rank, comm.size)
-            steps = [*self._steps, (moment, f"series/{name}")]
+            paraview.write_grid(fields, contact, new / "series" / f"step_{number}", comm)
+            steps = [*self._steps, (moment, paraview.grid_name(f"series/step_{number}", comm))]
             if comm.rank == 0:
-                lines = [",".join(rows[0]), *(",".join(map(repr, row.values())) for row in rows)]
-                write_text(new / "series.csv", "\n".join([*lines, ""]))
+                write_text(new / "series.csv", csv_text(rows))
                 write_text(new / "series" / f"contact_{number}.csv", contact_csv(solution.contact, fields.dimension))
                 write_text(new / "series.pvd", paraview.collection(steps))
         self._steps, self._rows = steps, rows
@@ -67,11 +67,11 @@ class Series:
         return float(time)
 
 
-def _row(number: int, time: float, solution: SolutionData) -> dict[str, Any]:
+def _row(number: int, time: float, solution: SolutionData) -> Row:
     row = {"step": number, "time": time, "converged": int(solution.converged), "iterations": solution.iterations}
     for name, value in figures(solution).items():
         if name == "contact_force":
-            row |= {f"{name}_{axis}": float(component) for axis, component in zip("xyz", value, strict=False)}
+            row |= components(name, value)
         else:
             row[name] = float(value)
     return row | {"seconds": float(solution.seconds["solve"])}

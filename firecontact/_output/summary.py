@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 if TYPE_CHECKING:
-    from firecontact._results.solution import SolutionData
+    from firecontact._results.solution import Bound, SolutionData
 
 
 def figures(solution: SolutionData) -> dict[str, Any]:
@@ -29,27 +29,54 @@ def figures(solution: SolutionData) -> dict[str, Any]:
     }
 
 
-def summary_json(solution: SolutionData, title: str | None) -> str:
-    """Return the text of summary.json. A number that is not finite becomes null."""
+def summary_json(solution: SolutionData, title: str | None, files: Sequence[str], total_seconds: float | None) -> str:
+    """Return the text of summary.json, which vouches for `files`. A number that is not finite becomes null."""
+    steps = solution.steps if solution.steps or solution.problem.steps else (solution,)
     record = {
         "format": 1,
         "title": title,
         "converged": bool(solution.converged),
+        "partial": bool(solution.partial),
         "message": solution.message,
         "iterations": solution.iterations,
+        "cells": solution.cells,
         "dofs": solution.dofs,
         "reduced_dofs": solution.reduced_dofs,
         **figures(solution),
-        "seconds": solution.seconds,
+        **_entries(solution),
+        "checks": solution.checks,
+        "bound": None if solution.bound is None else _bound(solution.bound),
+        "steps": [figures(step) | _entries(step) for step in steps],
+        "seconds": solution.seconds | _present({"total": total_seconds}),
         "error": solution.error,
         "settings": solution.settings,
         "warnings": solution.warnings,
         "history": [asdict(step) for step in solution.history],
+        "files": list(files),
         "ranks": solution.problem.mesh.comm.size,
         "versions": _versions(),
     }
-    present = {key: value for key, value in record.items() if value is not None}
-    return json.dumps(_plain(present), indent=2, allow_nan=False) + "\n"
+    return json.dumps(_plain(_present(record)), indent=2, allow_nan=False) + "\n"
+
+
+def _entries(solution: SolutionData) -> dict[str, Any]:
+    """Return the results for each contact entry, support and probe."""
+    lists: dict[str, Any] = {"contacts": solution.contacts, "reactions": solution.reactions, "probes": solution.probes}
+    return {key: [_present(asdict(entry)) for entry in entries] for key, entries in lists.items()}
+
+
+def _bound(bound: Bound) -> dict[str, Any]:
+    return {
+        "stress": bound.stress,
+        "strain_energy": bound.strain_energy,
+        "guaranteed": bool(bound.guaranteed),
+        "message": bound.message,
+        "rounds": [asdict(entry) for entry in bound.rounds],
+    }
+
+
+def _present(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if value is not None}
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The panels of the report that show curves: pressure and gap in 2D, and the convergence history."""
+"""The panels of the report that show curves: the contact quantities in 2D, and the convergence history."""
 
 from __future__ import annotations
 
@@ -6,22 +6,31 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from firecontact._output.contact_table import curves
+from firecontact._report.curves import curves
 from firecontact._report.lettering import label_axes, power
+from firecontact._report.wording import contact_name
+from firecontact._results.solution import STATUS
 
 if TYPE_CHECKING:
     from firecontact._results.solution import SolutionData
 
 _COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#762a83", "#8c510a", "#01665e")
 _DASHES = ("-", "--", "-.", ":")
+STATUS_COLOURS = {"open": "#f0f0f0", "stick": "#92c5de", "slip": "#fdb863"}
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One contact curve, with the `position` of each of its points on the abscissa that `along` names."""
+    """One contact curve, with the `position` of each of its points on the abscissa that `along` names.
+
+    `shear` and `slip` are the components along the curve, in the direction in which `position` grows.
+    """
 
     name: str
     along: str
@@ -30,15 +39,23 @@ class Profile:
     pressure: np.ndarray
     gap: np.ndarray
     style: dict[str, Any]
+    friction: float
+    shear: np.ndarray
+    slip: np.ndarray
+    status: np.ndarray
 
 
-def contact_name(solution: SolutionData, entry: int) -> str:
-    """Return the boundaries of a contact entry, as the user named them."""
-    boundary = solution.problem.contacts[entry].boundary
-    known: dict[Any, str] = {marker: name for name, marker in solution.problem.boundary_names.items()}
-    sides = np.atleast_1d(np.array(boundary, dtype=object))
-    names = ", ".join(side if isinstance(side, str) else known.get(side, f"side {side}") for side in sides)
-    return names if len(names) <= 24 else f"{names[:23]}…"
+def line_style(number: int) -> dict[str, Any]:
+    """Return a colour and a dash pattern that tell one line from the others."""
+    return {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def draw_legend(axes: Axes, entries: list[tuple[Artist, str]]) -> None:
+    """Name a few artists. Labels are passed apart, since matplotlib would drop a name that starts with `_`."""
+    if len(entries) <= len(_COLOURS):
+        legend = axes.legend([artist for artist, _ in entries], ["?"] * len(entries), frameon=True, edgecolor="none")
+        for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(name)
 
 
 def profiles(solution: SolutionData) -> list[Profile]:
@@ -63,31 +80,60 @@ def profiles(solution: SolutionData) -> list[Profile]:
             contact.points[path],
             contact.pressure[path],
             contact.gap[path],
-            {"color": _COLOURS[i % len(_COLOURS)], "linestyle": _DASHES[i % len(_DASHES)]},
+            line_style(i),
+            friction=solution.problem.contacts[contact.entry[path[0]]].friction,
+            shear=_along(contact.shear, path, contact.points),
+            slip=_along(contact.slip, path, contact.points),
+            status=np.zeros(len(path), dtype=int) if contact.status is None else contact.status[path],
         )
         for i, (path, position) in enumerate(zip(paths, positions, strict=True))
     ]
 
 
 def draw_profiles(axes: Axes, lines: list[Profile], quantity: str) -> None:
-    """Draw the pressure or the gap. A pressed zone that is small fills the panel."""
+    """Draw the pressure, gap, shear or slip. A pressed zone that is small fills the panel."""
     if not lines:
         _draw_absence(axes, "no contact boundary")
         return
     low, high = _span(lines)
+    entries: list[tuple[Artist, str]] = []
     for line in lines:
         shown = _widened((line.position >= low) & (line.position <= high))
         position, values = line.position[shown], getattr(line, quantity)[shown]
-        axes.plot(position, values, label=line.name, marker="o" if len(position) <= 40 else "", **line.style)
-        axes.fill_between(position, values, color=line.style["color"], alpha=0.1, linewidth=0)
+        (drawn,) = axes.plot(position, values, marker="o" if len(position) <= 40 else "", **line.style)
+        entries.append((drawn, line.name))
+        if quantity in ("pressure", "gap"):
+            axes.fill_between(position, values, color=line.style["color"], alpha=0.1, linewidth=0)
     axes.set_xlim(low, high)
     if not any(np.any(np.abs(getattr(line, quantity)) > 0) for line in lines):
         axes.set_ylim(-0.05, 1)
     label_axes(axes.xaxis, lines[0].along)
     label_axes(axes.yaxis, quantity, ticks=5)
     axes.grid(True)
-    if 1 < len(lines) <= len(_COLOURS) and quantity == "pressure":
-        axes.legend(handlelength=2, frameon=True, edgecolor="none")
+    if len(lines) > 1 and quantity == "pressure":
+        draw_legend(axes, entries)
+
+
+def draw_friction(shear: Axes, slip: Axes, lines: list[Profile]) -> None:
+    """Draw the shear between its limits ±μp, and the slip. A band under both shows where each curve sticks or slips."""
+    limit: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 0.9}
+    for line in lines:
+        shear.plot(line.position, np.outer(line.friction * line.pressure, [1, -1]), **limit)
+    for axes, quantity in ((shear, "shear"), (slip, "slip")):
+        draw_profiles(axes, lines, quantity)
+        thickness = min(0.06, 0.2 / len(lines))
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(bottom - 1.3 * thickness * len(lines) * (top - bottom), top + 0.15 * (top - bottom))
+        for row, line in enumerate(lines):
+            edges = np.concatenate(
+                [line.position[:1], (line.position[1:] + line.position[:-1]) / 2, line.position[-1:]]
+            )
+            starts = np.flatnonzero(np.diff(line.status, prepend=-1))
+            spans = np.column_stack([edges[starts], np.diff(edges[[*starts, -1]])]).tolist()
+            colours = [STATUS_COLOURS[STATUS[status]] for status in line.status[starts]]
+            axes.broken_barh(spans, (row * thickness, thickness), color=colours, transform=axes.get_xaxis_transform())
+    handles = [*(Patch(color=STATUS_COLOURS[name]) for name in STATUS[1:]), Line2D([], [], **limit)]
+    shear.legend(handles, [*STATUS[1:], "±μp"], loc="upper center", ncols=3, borderaxespad=0.1, columnspacing=1)
 
 
 def mark_curves(axes: Axes, lines: list[Profile]) -> None:
@@ -102,7 +148,7 @@ def draw_history(axes: Axes, solution: SolutionData) -> None:
     if not solution.history:
         _draw_absence(axes, "no iteration")
         return
-    steps, change = np.array([(step.iteration, step.change) for step in solution.history]).T
+    steps, change = np.arange(1, len(solution.history) + 1), np.array([step.change for step in solution.history])
     tolerance = solution.settings.get("tolerance", 1.0)
     decades = np.log10(np.maximum(change, 1e-16))
     known = np.array([np.log10(tolerance), 0.0, *decades[np.isfinite(decades)]])
@@ -123,6 +169,14 @@ def draw_history(axes: Axes, solution: SolutionData) -> None:
 def _draw_absence(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.4")
+
+
+def _along(vectors: np.ndarray | None, path: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the signed lengths of tangential vectors on a curve."""
+    if vectors is None:
+        return np.zeros(len(path))
+    forwards = np.einsum("pi,pi->p", vectors[path], np.gradient(points[path], axis=0))
+    return np.copysign(np.linalg.norm(vectors[path], axis=1), forwards)
 
 
 def _opened(curve: np.ndarray, pressure: np.ndarray, gap: np.ndarray) -> np.ndarray:

@@ -12,16 +12,20 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize, to_rgb
 from matplotlib.patches import Patch, Rectangle
 
+from firecontact._report.graphs import STATUS_COLOURS
 from firecontact._report.lettering import label_axes, number, scale
 from firecontact._report.raster import Camera
 from firecontact._report.sheet import inches_from
 from firecontact._report.views import PIXELS, Picture, along_axis, oblique
+from firecontact._results.solution import STATUS
 
 if TYPE_CHECKING:
     from firecontact._results.solution import ContactSurface
 
 STRIP = "#f28e2b"
 _MATERIALS = LinearSegmentedColormap.from_list("materials", ["#e3ebf3", "#7f9fbf", "#24405e"])
+# Grey in the middle, so that an unstressed part stands out from the paper.
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#053061", "#4393c3", "#e4e4e4", "#d6604d", "#67001f"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,20 @@ def magnitude(label: str, images: dict[Picture, np.ndarray], colours: str, spare
     if top == low:
         return Colouring(label, images, colormaps[colours], (low, low + 1), ticks={low: number(low)})
     return Colouring(label, images, colormaps[colours], (low, top), clipped=top < largest)
+
+
+def signed(label: str, images: dict[Picture, np.ndarray]) -> Colouring:
+    """Colour a quantity red above zero and blue below."""
+    sizes = magnitude(label, {picture: np.abs(image) for picture, image in images.items()}, "RdBu_r", spared=0.003)
+    top = sizes.limits[1]
+    return Colouring(label, images, _SIGNED, (-top, top), clipped=sizes.clipped)
+
+
+def statuses(picture: Picture) -> Colouring:
+    """Colour the open, sticking and slipping parts of a contact surface."""
+    colours, ticks = ListedColormap([STATUS_COLOURS[name] for name in STATUS]), dict(enumerate(STATUS))
+    images = {picture: picture.layers["status"]}
+    return Colouring("", images, colours, (-0.5, len(STATUS) - 0.5), ticks={float(i): t for i, t in ticks.items()})
 
 
 def materials(pictures: list[Picture]) -> Colouring:
@@ -83,7 +101,7 @@ def draw_map(axes: Axes, bar: Axes, picture: Picture, colouring: Colouring) -> N
         axes.set_axis_off()
         _draw_triad(axes, directions)
     scalar = ScalarMappable(Normalize(*colouring.limits), colouring.colours)
-    extend = "max" if colouring.clipped else "neither"
+    extend = "neither" if not colouring.clipped else "both" if colouring.colours is _SIGNED else "max"
     key = axes.figure.colorbar(scalar, cax=bar, orientation="horizontal", extend=extend)
     if colouring.ticks:
         key.set_ticks(list(colouring.ticks), labels=list(colouring.ticks.values()))
@@ -106,7 +124,7 @@ def draw_inset(axes: Axes, picture: Picture, closeup: Picture, colouring: Colour
 
 
 def contact_picture(contact: ContactSurface, entry: int, box: np.ndarray, zone: np.ndarray | None) -> Picture:
-    """Return pressure and gap on one contact surface of a 3D body, or on its part in `zone`.
+    """Return the contact quantities on one contact surface of a 3D body, or on its part in `zone`.
 
     A surface that is nearly flat is seen along an axis. Where it hides itself, the higher pressure shows.
     """
@@ -123,8 +141,14 @@ def contact_picture(contact: ContactSurface, entry: int, box: np.ndarray, zone: 
     pixels, facet, weights = camera.cover(contact.points, facets)
     pressure, gap = (np.einsum("pi,pi->p", weights, v[facets[facet]]) for v in (contact.pressure, contact.gap))
     seen = camera.nearest(pixels, np.where(pressure > 0, pressure, -np.abs(gap)))
-    pixels = pixels[seen]
-    return Picture(camera, {"pressure": camera.image(pixels, pressure[seen]), "gap": camera.image(pixels, gap[seen])})
+    vertices, weights = facets[facet[seen]], weights[seen]
+    layers = {"pressure": pressure[seen], "gap": gap[seen]}
+    for name, vectors in (("shear", contact.shear), ("slip", contact.slip)):
+        if vectors is not None:
+            layers[name] = np.linalg.norm(np.einsum("pv,pvi->pi", weights, vectors[vertices]), axis=1)
+    if contact.status is not None:
+        layers["status"] = contact.status[vertices[np.arange(len(vertices)), weights.argmax(axis=1)]]
+    return Picture(camera, {name: camera.image(pixels[seen], values) for name, values in layers.items()})
 
 
 def _paint(axes: Axes, picture: Picture, colouring: Colouring) -> None:

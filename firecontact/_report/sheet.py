@@ -1,6 +1,7 @@
 """Lays out the report from the top down, in inches. A layout engine would take as long as the drawing."""
 
 from collections.abc import Sequence
+from itertools import product
 from string import ascii_lowercase
 from typing import Any
 
@@ -12,6 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 _WIDTH, _DPI = 9.4, 200
 _LEFT, _RIGHT = 0.66, 0.17  # of each panel
 _BAR = 2.2
+_COLUMNS = 3
 
 
 def inches_from(x: float, y: float, frame: Any, figure: Any) -> Any:
@@ -20,58 +22,64 @@ def inches_from(x: float, y: float, frame: Any, figure: Any) -> Any:
 
 
 class Sheet:
-    """A figure that grows by rows of lettered panels."""
+    """A figure that grows by lettered panels, which fill each row from the left."""
 
     def __init__(self) -> None:
         self._figure = Figure(figsize=(_WIDTH, 1), dpi=_DPI)
         self._from_top = inches_from(0, 1, self._figure.transFigure, self._figure)
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
-        self._letters = iter(ascii_lowercase)
-        self._depth = 0.12
+        self._letters = map("".join, product(["", *ascii_lowercase], ascii_lowercase))
+        self._depth = 0.12  # of the top of the present row
+        self._column, self._row_height = 0, 0.0
 
     def write(self, text: str, size: float, **style: Any) -> None:
         """Add lines of text."""
+        self.end_row()
         self._figure.text(0.2, -self._depth, text, transform=self._from_top, size=size, va="top", **style)
         self._depth += (1 + text.count("\n")) * 1.2 * size / 72 + 0.05
 
-    def maps(self, titles: Sequence[str], ratio: float, graph: str | None = None) -> list[Any]:
+    def maps(self, titles: Sequence[str], ratio: float, compact: bool = False) -> list[tuple[Axes, Axes]]:
         """Add panels of a width-to-height ratio, and return the axes and the colour bar of each.
 
-        Wide ones get a row each. Those more slender than can be read are stretched.
-        A `graph` keeps the panels in one row and, unless it is empty, ends that row with axes of this title.
+        Wide ones get a row each, unless they are to be `compact`. Those more slender than can be read are stretched.
         """
-        stacked = ratio > 3.5 and graph is None
-        room = _WIDTH / (1 if stacked else 3) - _LEFT - _RIGHT
-        height = float(np.clip(room / ratio, 0.4, 1.3 if stacked else 4.2 if graph is None else 2.6))
+        columns = _COLUMNS if ratio > 3.5 and not compact else 1
+        room = columns * _WIDTH / _COLUMNS - _LEFT - _RIGHT
+        height = float(np.clip(room / ratio, 0.4, 1.3 if columns > 1 else 2.6 if compact else 4.2))
         width = float(np.clip(height * ratio, 0.4, room))
         note = "" if np.isclose(width / height, ratio) else ", not to scale"
-        panels: list[Any] = []
-        for column, title in enumerate(titles):
-            left = 0 if stacked else column * _WIDTH / 3
+        panels = []
+        for title in titles:
+            left = self._reserve(columns, height + (1.23 if columns > 1 else 1.32))
             axes = self._panel(left, title + note, (room - width) / 2, width, height)
-            bar = (left + _LEFT + (room - _BAR) / 2, self._depth + height + 0.74, _BAR, 0.1)
-            panels.append((axes, self._axes(*bar)))
-            if stacked:
-                self._depth += height + 1.2
-        if graph:
-            height = max(height, 1.3)
-            panels.append(self._panel(len(titles) * _WIDTH / 3, graph, 0, room, height + 0.55))
-        self._depth += 0.1 if stacked else height + 1.32
+            panels.append((axes, self._axes(left + _LEFT + (room - _BAR) / 2, self._depth + height + 0.74, _BAR, 0.1)))
         return panels
 
     def graphs(self, titles: Sequence[str]) -> list[Axes]:
-        """Add a row of graphs."""
-        room, height = _WIDTH / 3 - _LEFT - _RIGHT, 1.8
-        panels = [self._panel(column * _WIDTH / 3, title, 0, room, height) for column, title in enumerate(titles)]
-        self._depth += height + 0.75
-        return panels
+        """Add graphs."""
+        room, height = _WIDTH / _COLUMNS - _LEFT - _RIGHT, 1.8
+        return [self._panel(self._reserve(1, height + 0.75), title, 0, room, height) for title in titles]
+
+    def end_row(self) -> None:
+        """Let the next panel start a new row."""
+        self._depth += self._row_height
+        self._column, self._row_height = 0, 0.0
 
     def finished(self) -> Figure:
         """Return the figure, cut to the height of its rows."""
+        self.end_row()
         self._figure.set_size_inches(_WIDTH, self._depth)
         for axes, (left, top, width, height) in self._boxes.items():
             axes.set_position((left / _WIDTH, 1 - (top + height) / self._depth, width / _WIDTH, height / self._depth))
         return self._figure
+
+    def _reserve(self, columns: int, height: float) -> float:
+        """Make room for a panel, in a new row if need be, and return its left edge."""
+        if self._column + columns > _COLUMNS:
+            self.end_row()
+        left = self._column * _WIDTH / _COLUMNS
+        self._column, self._row_height = self._column + columns, max(self._row_height, height)
+        return left
 
     def _panel(self, left: float, title: str, indent: float, width: float, height: float) -> Axes:
         heading = f"({next(self._letters)}) {title}"

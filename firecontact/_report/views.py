@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from firecontact._results.solution import ContactSurface, SolutionData
 
 PIXELS = 480 * 480
-_LAYERS = ("young", "poisson", "strip", "displacement", "von_mises", "light")
+_LAYERS = ("young", "poisson", "strip", "displacement", "von_mises", "light", "hoop_stress", "cell_error")
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """An image for each of `_LAYERS`, as one camera sees them. `cut` is the axis and the position of a section."""
+    """An image of each quantity, as one camera sees them. `cut` is the axis and the position of a section."""
 
     camera: Camera
     layers: dict[str, np.ndarray]
@@ -62,10 +62,11 @@ def photograph(solution: SolutionData, fields: Fields) -> Any:
         return None
     pictures = {}
     for name, (camera, cut) in shots.items():
-        pixels, height, *layers = map(np.concatenate, zip(*(part[name] for part in gathered), strict=True))
-        seen = camera.nearest(pixels, height)
-        images = [camera.image(pixels[seen], layer[seen]) for layer in layers]
-        pictures[name] = Picture(camera, dict(zip(_LAYERS, images, strict=True)), cut)
+        layers = {key: np.concatenate([part[name][key] for part in gathered]) for key in samples[name]}
+        pixels = layers.pop("pixel")
+        seen = camera.nearest(pixels, layers.pop("height"))
+        images = {key: camera.image(pixels[seen], layer[seen]) for key, layer in layers.items()}
+        pictures[name] = Picture(camera, images, cut)
     return Pictures(pictures["body"], pictures.get("section"), pictures.get("closeup"))
 
 
@@ -122,8 +123,8 @@ def _section_plane(contact: ContactSurface, box: np.ndarray) -> tuple[int, float
     return axis, float(spot[axis] + inwards)
 
 
-def _samples(fields: Fields, camera: Camera, cut: tuple[int, float] | None) -> list[np.ndarray]:
-    """Return the pixels that this rank's cells cover, their height towards the viewer, and each of `_LAYERS`."""
+def _samples(fields: Fields, camera: Camera, cut: tuple[int, float] | None) -> dict[str, np.ndarray]:
+    """Return each `pixel` that this rank's cells cover, its `height` towards the viewer, and the `_LAYERS` there."""
     if fields.dimension == 2:
         pixels, cells, barycentric = camera.cover(fields.points, fields.cells)
         height, light = np.zeros(len(pixels)), np.ones(len(pixels))
@@ -144,7 +145,10 @@ def _samples(fields: Fields, camera: Camera, cut: tuple[int, float] | None) -> l
     displacement = np.linalg.norm(sample(fields.displacement), axis=1)
     hoop = None if fields.hoop_stress is None else sample(fields.hoop_stress)
     stress = von_mises(whole_stress(sample(fields.stress), fields.plane, poisson, hoop))
-    return [pixels, height, fields.young[cells], poisson, fields.subdomain[cells], displacement, stress, light]
+    layers = [fields.young[cells], poisson, fields.subdomain[cells], displacement, stress, light, hoop]
+    layers.append(None if fields.cell_error is None else fields.cell_error[cells])
+    present = {name: layer for name, layer in zip(_LAYERS, layers, strict=True) if layer is not None}
+    return {"pixel": pixels, "height": height, **present}
 
 
 def _surface(fields: Fields) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ wrong body. Here a probe is the mean over all cells of its region that hold it.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
@@ -143,9 +144,9 @@ class _Locator:
         return bulge
 
 
-def _region_cells(mesh: Mesh, region: object, number: int) -> np.ndarray:
+def _region_cells(mesh: Mesh, region: int | Sequence[int], number: int) -> np.ndarray:
     """Return the local cells that have one of a probe's markers. Collective."""
-    markers = list(region) if isinstance(region, list | tuple | np.ndarray) else [region]
+    markers = np.array(region, dtype=object).ravel().tolist()
     if not markers or any(isinstance(marker, bool) or not isinstance(marker, Integral) for marker in markers):
         raise InputError(f"probe.{number}.region must be a cell marker of the mesh, or a list of them, not {region!r}")
     cells = []

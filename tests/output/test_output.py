@@ -9,7 +9,6 @@ import signal
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from xml.etree import ElementTree
 
 import firedrake as fd
 import matplotlib
@@ -17,50 +16,20 @@ import numpy as np
 import pytest
 from made_solutions import displacement, made, stress, surface, wall
 from PIL import Image
+from result_files import array, contents, pictures_of, read_steps, through
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersGeneral import vtkWarpVector
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 import firecontact as fc
 from firecontact._output import folder, write_results
-from firecontact._output.contact_table import contact_csv
+from firecontact._output.tables import contact_csv
 from firecontact._report.graphs import profiles
 from firecontact._report.maps import contact_picture
 from firecontact._report.raster import Camera
 from firecontact._report.report import compose
-from firecontact._report.views import photograph
-from firecontact._results.fields import Fields
 
 TESTS = Path(__file__).parents[1]
-
-
-def contents(directory):
-    return {str(path.relative_to(directory)): path.read_bytes() for path in directory.rglob("*") if path.is_file()}
-
-
-def read_steps(collection):
-    steps = {}
-    for entry in ElementTree.parse(collection).iter("DataSet"):
-        reader = vtkXMLGenericDataObjectReader()
-        reader.SetFileName(str(collection.parent / entry.get("file")))
-        reader.Update()
-        steps[float(entry.get("timestep"))] = reader.GetOutput()
-    return steps
-
-
-def through(vtk_filter, grid):
-    vtk_filter.SetInputData(grid)
-    vtk_filter.Update()
-    return vtk_filter.GetOutput()
-
-
-def array(grid, name):
-    return vtk_to_numpy(grid.GetPointData().GetArray(name) or grid.GetCellData().GetArray(name))
-
-
-def pictures_of(solution):
-    return photograph(solution, Fields.of(solution))
 
 
 def pixel_centres(camera):

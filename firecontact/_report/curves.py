@@ -1,4 +1,4 @@
-"""The order of the points along the contact boundary, and contact.csv."""
+"""The order of the points along the contact boundaries of a 2D body."""
 
 from __future__ import annotations
 
@@ -8,18 +8,6 @@ import numpy as np
 
 if TYPE_CHECKING:
     from firecontact._results.solution import ContactSurface
-
-
-def contact_csv(contact: ContactSurface, dimension: int) -> str:
-    """Return the text of contact.csv: entry by entry, along each curve in 2D, and by x, y and z in 3D."""
-    points = contact.points.reshape(-1, dimension)
-    if dimension == 2:
-        order = list(dict.fromkeys(point for curve in curves(contact) for point in curve.tolist()))
-    else:
-        order = np.lexsort([*points.T[::-1], contact.entry]).tolist()
-    rows = np.column_stack([points, contact.pressure, contact.gap])[order] + 0.0
-    header = ",".join([*"xyz"[:dimension], "pressure", "gap"])
-    return "\n".join([header, *(",".join(map(repr, row)) for row in rows.tolist()), ""])
 
 
 def curves(contact: ContactSurface) -> list[np.ndarray]:
