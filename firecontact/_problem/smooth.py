@@ -1,0 +1,199 @@
+"""The smooth surface that the vertices of flat facets sample, with its edges kept.
+
+Around each vertex a circle (2D) or a quadric (3D) is fitted to two rings of neighbours. Each corner of a facet gets its
+normal from the fits that reach it, and the best fits count most. So a flat stays flat up to the fillet beside it.
+Between the corners the surface follows from those normals. Planes, circles, spheres and cylinders come out exactly.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from firecontact._problem.geometry import PointSearch, local_axes, unit
+from firecontact._runtime.types import SparseMatrix
+
+# Neighbouring facets whose normals differ by more than 35° meet at an edge of the part.
+CREASE_COSINE = np.cos(np.radians(35))
+_MOST_NEIGHBOURS = 48
+
+
+def smooth_groups(labels: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Number the groups of items that have the same label, and unit normals that no edge of the part separates."""
+    count = len(labels)
+    incidence = sparse.csr_array((np.ones(count), (np.arange(count), np.unique(labels, return_inverse=True)[1])))
+    first, second = (incidence @ incidence.T).nonzero()
+    smooth = np.einsum("pi,pi->p", normals[first], normals[second]) > CREASE_COSINE
+    links = sparse.coo_array((np.ones(smooth.sum()), (first[smooth], second[smooth])), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+class SmoothSurface:
+    """The surface through facets with the `corners` (f, d, d), vertex numbers (f, d) and unit `normal` (f, d).
+
+    `curved_nodes` (n, 2, d) pairs midpoints of edges with further points of the surface.
+    `uncertainty` (f) estimates the error of the normals on each facet, in radians.
+    """
+
+    def __init__(
+        self, corners: np.ndarray, vertices: np.ndarray, normal: np.ndarray, curved_nodes: np.ndarray | None = None
+    ) -> None:
+        count, d = normal.shape
+        self._corners, self._normals = corners, np.repeat(normal[:, None], d, axis=1)
+        self.uncertainty, self.is_flat = np.zeros(count), True
+        if not count:
+            return
+        # A fan is a vertex together with the facets around it that lie on one side of any edge.
+        fans = smooth_groups(vertices.ravel(), self._normals.reshape(-1, d)).reshape(count, d)
+        points, mean = np.zeros((2, fans.max() + 1, d))
+        points[fans] = corners
+        np.add.at(mean, fans, self._normals)
+        extra_facets, extra_points = _nodes_on_edges(corners, curved_nodes)
+        rise = np.einsum("pi,pi->p", extra_points - corners[extra_facets, 0], normal[extra_facets])
+        is_bent = abs(unit(mean)[fans] - self._normals).max() > 1e-10
+        self.is_flat = not (is_bent or (abs(rise) > 1e-10 * np.ptp(points, axis=0).max()).any())
+        if not self.is_flat:
+            stencils = _stencils(fans, extra_facets)
+            fits = _fit(np.concatenate([points, extra_points]), unit(mean), stencils)
+            self._normals, self.uncertainty = _corner_normals(fits, fans, normal)
+
+    def at(self, facets: np.ndarray, barycentric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For points (…, d) on the given facets (…), return the vectors up to the surface, and its unit normals."""
+        corners, normals = self._corners[facets], self._normals[facets]
+        blend = np.einsum("...v,...vi->...i", barycentric, normals)
+        if self.is_flat:
+            return np.zeros(blend.shape), unit(blend)
+        # This is the cubic that has the corners' slopes along each edge.
+        height = np.zeros(blend.shape[:-1])
+        for i, j in combinations(range(corners.shape[-1]), 2):
+            edge, (at_i, at_j) = corners[..., j, :] - corners[..., i, :], (barycentric[..., i], barycentric[..., j])
+            rise_i, rise_j = -(normals[..., i, :] * edge).sum(axis=-1), (normals[..., j, :] * edge).sum(axis=-1)
+            height += at_i * at_j * (rise_i + rise_j + (at_i - at_j) * (rise_i - rise_j)) / 2
+        # On a circle the blend is shorter than 1 by just what turns that height into the exact one.
+        length = np.linalg.norm(blend, axis=-1)
+        return unit(blend) * (2 * height / (1 + length))[..., None], unit(blend)
+
+
+def _nodes_on_edges(corners: np.ndarray, curved_nodes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the facet and the position of each curved node that lies above an edge of a facet."""
+    d = corners.shape[-1]
+    if curved_nodes is None or not len(curved_nodes):
+        return np.zeros(0, dtype=int), np.zeros((0, d))
+    ends = corners[:, list(combinations(range(d), 2))]
+    distance, nearest = PointSearch(curved_nodes[:, 0]).nearest(ends.mean(axis=2))
+    found = distance < 1e-6 * np.linalg.norm(ends[:, :, 1] - ends[:, :, 0], axis=-1)
+    return np.nonzero(found)[0], curved_nodes[nearest[found], 1]
+
+
+def _stencils(fans: np.ndarray, extra_facets: np.ndarray) -> SparseMatrix:
+    """Return which points the fit of each fan uses. The points are the fans, followed by the curved nodes."""
+    count, d = fans.shape
+    of_facet = sparse.csr_array((np.ones(fans.size), (np.repeat(np.arange(count), d), fans.ravel())))
+    ring = of_facet.T @ of_facet
+    extra = sparse.csr_array(
+        (np.ones(len(extra_facets)), (extra_facets, np.arange(len(extra_facets)))), shape=(count, len(extra_facets))
+    )
+    return sparse.hstack([ring @ ring, of_facet.T @ extra], format="csr")
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """For each fit and each place in its stencil: the `point` there or −1, and the fit's unit `normal` at that point.
+
+    The first place is the fit's own fan. `misfit` is the angle by which a fit misses its points.
+    """
+
+    point: np.ndarray
+    normal: np.ndarray
+    misfit: np.ndarray
+
+
+def _nearest_first(points: np.ndarray, stencils: SparseMatrix) -> np.ndarray:
+    """Return the stencils as a table that is filled up with −1."""
+    rows, columns = stencils.nonzero()
+    order = np.lexsort((np.linalg.norm(points[columns] - points[rows], axis=1), rows))
+    rows, columns = rows[order], columns[order]
+    place = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    table = np.full((stencils.shape[0], min(place.max() + 1, _MOST_NEIGHBOURS)), -1)
+    kept = place < table.shape[1]
+    table[rows[kept], place[kept]] = columns[kept]
+    return table
+
+
+def _fit(points: np.ndarray, normals: np.ndarray, stencils: SparseMatrix) -> _Fits:
+    """Fit z = (slopes)·(x, y) + pᵀQp in local axes p = (z, x, y), which are turned to the fitted normal in turn."""
+    d, table = points.shape[1], _nearest_first(points, stencils)
+    offsets = (points[table] - points[: len(table), None]) * (table >= 0)[..., None]
+    offsets /= np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
+    distances = np.linalg.norm(offsets, axis=2)
+    weights = np.divide(1, distances, out=np.zeros(distances.shape), where=distances > 0)
+    forms, ridge = _quadratic_forms(d)
+    prior = np.zeros((len(table), len(ridge)))
+    for done in range(1 if d == 2 else 4):
+        axes = local_axes(normals)
+        local = offsets @ axes.swapaxes(1, 2)
+        squares = (local[..., :, None] * local[..., None, :]).reshape(*table.shape, d * d)
+        columns = np.concatenate([local[..., 1:], squares @ forms.reshape(len(forms), -1).T], axis=2)
+        columns, heights = columns * weights[..., None], local[..., 0] * weights
+        right = np.einsum("fpk,fp->fk", columns, heights) + ridge * prior
+        solved = np.linalg.solve(columns.swapaxes(1, 2) @ columns + np.diag(ridge), right[..., None])[..., 0]
+        quadratic = np.einsum("fk,kij->fij", solved[:, d - 1 :], forms)
+        linear = np.column_stack([np.ones(len(table)), -solved[:, : d - 1]])
+        gradients = (linear[:, None] - 2 * local @ quadratic) @ axes
+        if d == 3:
+            prior[:, 2:] = np.einsum("fij,kij->fk", _nearest_cylinder(quadratic), forms)
+        if done:
+            normals = unit(gradients[:, 0])
+    spare = (weights > 0).sum(axis=1) - len(ridge)
+    residual = np.linalg.norm(np.einsum("fpk,fk->fp", columns, solved) - heights, axis=1)
+    # A fit without spare points proves nothing, unless it is flat.
+    misfit = residual / np.sqrt(np.maximum(spare, 1)) + 0.01 * (spare < 1) * abs(quadratic).max(axis=(1, 2))
+    # Two planes form a quadric too. Its gradient fades towards their line of intersection.
+    length = np.linalg.norm(gradients, axis=2)
+    usable = abs(np.log(np.maximum(length, 1e-9) / length[:, :1])) < 0.7
+    return _Fits(np.where(usable, table, -1), gradients / np.maximum(length, 1e-9)[..., None], misfit)
+
+
+def _nearest_cylinder(quadratic: np.ndarray) -> np.ndarray:
+    """Return the Q of the cylinder with the same strongest curvature. It decides what the points leave open."""
+    curvatures, directions = np.linalg.eigh(quadratic[:, 1:, 1:])
+    strongest = (np.arange(len(quadratic)), abs(curvatures).argmax(axis=1))
+    around = directions.swapaxes(1, 2)[strongest]
+    cylinder = np.zeros(quadratic.shape)
+    cylinder[:, 0, 0], cylinder[:, 1:, 1:] = 1, around[:, :, None] * around[:, None, :]
+    return curvatures[strongest][:, None, None] * cylinder
+
+
+def _quadratic_forms(d: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrices that Q combines, and how firmly each coefficient of a fit is drawn to its default."""
+    if d == 2:
+        return np.eye(2)[None], np.array([1e-14, 1e-12])
+    forms = np.zeros((6, 3, 3))
+    for form, (i, j) in zip(forms, [(1, 1), (1, 2), (2, 2), (0, 0), (0, 1), (0, 2)], strict=True):
+        form[i, j] = form[j, i] = 1 if i == j else np.sqrt(0.5)  # Orthonormal, so that no direction is preferred.
+    return forms, np.array([1e-15, 1e-15, *[1e-9] * 6])
+
+
+def _corner_normals(fits: _Fits, fans: np.ndarray, facet_normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the normals (f, d, d) at the facets' corners, and the uncertainty of each facet."""
+    count, d = fans.shape
+    fit, place = np.nonzero((fits.point >= 0) & (fits.point < len(fits.point)))
+    reaching = sparse.csr_array((np.ones(len(fit)), (fits.point[fit, place], np.arange(len(fit)))))
+    corner, candidate = reaching[fans.ravel()].nonzero()
+    fit, place = fit[candidate], place[candidate]
+    normals, own = fits.normal[fit, place], facet_normals[corner // d]
+    cosine = np.einsum("pi,pi->p", normals, own)
+    # A fit is best at its centre. At a blunt edge both sides fit well, and the one that lies like the facet wins.
+    score = fits.misfit[fit] * np.where(place == 0, 1, 3) + 2e-3 * abs(1 - cosine) + 1e-12
+    weights = (cosine > 0.6) / score**4
+
+    def mean(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
+        total = np.bincount(corner, weights, fans.size)
+        return np.where(
+            total > 0, np.bincount(corner, weights * values, fans.size) / np.maximum(total, 1e-300), fallback
+        )
+
+    blend = np.column_stack([mean(normals[:, i], np.repeat(facet_normals[:, i], d)) for i in range(d)])
+    return unit(blend).reshape(count, d, d), mean(fits.misfit[fit], 0.0).reshape(count, d).max(axis=1)
