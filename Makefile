@@ -1,6 +1,6 @@
 RUN := ci/with-firedrake
 
-.PHONY: demo test lint benchmark paper
+.PHONY: demo test lint stress benchmark paper
 
 demo:
 	@$(RUN) firecontact solve firecontact/_starters/model1/model1.toml --out out/demo
@@ -13,6 +13,9 @@ lint:
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+stress:
+	$(RUN) python -m stress
 
 benchmark:
 	$(RUN) python -m benchmarks
