@@ -1,4 +1,4 @@
-"""Case files: read and checked without Firedrake, then built into a Problem. Only `build` imports Firedrake."""
+"""Case files: read and checked without Firedrake, then built into a Problem. Only `build` and `plex` need it."""
 
 from firecontact._case.case import Case, read_case
 

@@ -9,9 +9,13 @@ import numpy as np
 
 from firecontact._case.groups import Groups
 from firecontact._case.table import Table, Vector, between, show, whole
+from firecontact._readers.simplex_mesh import SimplexMesh
+from firecontact._readers.simplices import signed_sizes
 from firecontact._runtime.errors import InputError
 
-_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+BOX = "box"
+NO_REGIONS = "Only Gmsh and other mesh files have regions. On a box, use `box` or `phase`."
+SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 # Where the centroids of the simplices lie in their square or cube.
 _CENTROIDS = {2: [(1 / 3, 1 / 3), (2 / 3, 2 / 3)], 3: list(permutations((1 / 4, 1 / 2, 3 / 4)))}
 
@@ -43,21 +47,38 @@ class Box:
 
     @property
     def boundaries(self) -> Groups:
-        return Groups("side", {side: (index + 1,) for index, side in enumerate(_SIDES[: 2 * self.dimension])})
+        sides = SIDES[: 2 * self.dimension]
+        return Groups("side", {side: (index + 1,) for index, side in enumerate(sides)}, dimension=self.dimension)
 
     @property
     def regions(self) -> Groups:
-        return Groups("region", {}, advice="Only Gmsh meshes have regions. On a box, use `box` or `phase`.")
+        return Groups("region", {}, advice=NO_REGIONS)
 
     def normal_axes(self, marker: int) -> set[str]:
         """Return the axes along which the normal of a boundary has a part."""
-        return {_SIDES[marker - 1][0]}
+        return {SIDES[marker - 1][0]}
 
     def cell_data(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the centroid and the region marker of every cell."""
         corners = np.indices(self.cells).reshape(self.dimension, -1, 1).T
         centroids = (corners + np.array(_CENTROIDS[self.dimension])[:, None]) * np.divide(self.size, self.cells)
         return centroids.reshape(-1, self.dimension), np.zeros(self.cell_count, dtype=int)
+
+    def mesh(self) -> SimplexMesh:
+        """Return the vertices and cells."""
+        lines = [np.linspace(0, length, count + 1) for length, count in zip(self.size, self.cells, strict=True)]
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, self.dimension)
+        numbers = np.arange(len(points)).reshape(np.add(self.cells, 1))
+        strides = np.array(numbers.strides) // numbers.itemsize
+        if self.dimension == 2:
+            pattern = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 0], [1, 1], [0, 1]]]) @ strides
+        else:
+            # Each tetrahedron is a path along three edges, from the lowest corner of its cube to the highest.
+            pattern = np.cumsum([(0, *order) for order in permutations(strides)], axis=1)
+            mirrored = signed_sizes(points, pattern) < 0
+            pattern[mirrored, :2] = pattern[mirrored, 1::-1]
+        lowest = numbers[(slice(-1),) * self.dimension].reshape(-1, 1, 1)
+        return SimplexMesh(BOX, points, (lowest + pattern).reshape(-1, self.dimension + 1))
 
 
 def read_box(mesh: Table) -> Box:

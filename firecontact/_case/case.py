@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from firecontact._case.box import Box
 from firecontact._case.document import LISTS, override, read_document
-from firecontact._case.domain import read_domain
+from firecontact._case.domain import Body, Whole, as_arrays, read_domain, selects_facets
 from firecontact._case.filling import Filling, read_filling
+from firecontact._case.part import Part
 from firecontact._case.probes import ProbeEntry, read_probes
 from firecontact._case.sides import Sides, read_sides
 from firecontact._case.steps import StepEntry, check_planes, read_steps
@@ -19,6 +23,8 @@ from firecontact._plugins.settings import configure
 from firecontact._readers.files import blame
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
+from firecontact._runtime.parallel import together
+from firecontact._runtime.types import Comm
 
 if TYPE_CHECKING:
     from firecontact._problem.problem import Problem
@@ -35,13 +41,19 @@ class Case:
     path: Path
     title: str
     solver: dict[str, Any]
+    _shape: Box | Part = field(repr=False)
     _filling: Filling = field(repr=False)
     _sides: Sides = field(repr=False)
     _probes: list[ProbeEntry] = field(repr=False)
     _steps: list[StepEntry] = field(repr=False)
-    _memory: int = field(repr=False)
+    _cell_memory: int = field(repr=False)  # The bytes that a solve needs for each cell.
 
-    def problem(self, comm: Any = None) -> Problem:
+    @property
+    def _ends(self) -> list[StepEntry]:
+        """The loads at the end of each step. A case without steps has one."""
+        return self._steps or [StepEntry(None, self._sides, self._filling.forces)]
+
+    def problem(self, comm: Comm = None) -> Problem:
         """Build the mesh, materials and loads, on all ranks of `comm` (by default, on all that there are)."""
         from firecontact._case.build import build_problem
 
@@ -49,12 +61,23 @@ class Case:
             return build_problem(self, comm)
 
 
-def read_case(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Case:
+def read_case(path: str | os.PathLike[str], overrides: Iterable[str] = (), *, comm: Comm = None) -> Case:
     """Read and check a case file and the files that it names, without loading Firedrake.
 
     Each override is "dotted.key=value", as for `--set`. An InputError names the file, the key and the cause.
+
+    With a `comm`, all of its ranks must make the call. Only the first then reads the files and holds the whole mesh.
     """
-    path = Path(path)
+    if comm is None or comm.size == 1:
+        return _read(Path(path), overrides)
+    with together(comm):
+        case = _read(Path(path), overrides) if comm.rank == 0 else None
+    hollow = replace(case, _shape=case._shape.hollow()) if case and isinstance(case._shape, Part) else case
+    hollow = comm.bcast(hollow)
+    return case or hollow
+
+
+def _read(path: Path, overrides: Iterable[str]) -> Case:
     with blame(path):
         document = read_document(path)
         settings = {}
@@ -81,19 +104,39 @@ def _check(path: Path, document: dict[str, Any]) -> Case:
     case = Table(document, "", ("format", "title", "mesh", *LISTS, "solver"))
     title = case.read("title", free_text) if "title" in case else path.stem
 
-    domain = read_domain(case, path.parent)
+    domain, whole_shape = read_domain(case, path.parent)
     solver = _solver_table(document.get("solver", {}), path.parent)
-    _, discretization = configure(solver, domain.shape.dimension, domain.plane)
-    memory = limits.solve_memory(domain.shape.cell_count, domain.shape.dimension, discretization.settings)
+    _, discretization = configure(solver, domain.dimension, domain.plane)
+    cell_memory = limits.solve_memory(1, domain.dimension, discretization.settings)
     with blame(domain.size_key):
-        limits.check_cells(domain.shape.cell_count, memory)
-    filling = read_filling(case, domain)
-    sides = read_sides(case, domain)
-    steps = read_steps(case, domain)
-    check_planes([step.sides for step in steps] or [sides], domain)
-    if domain.shape.cell_count <= _QUICK_CELLS:
-        filling.assign(*domain.shape.cell_data())
-    return Case(path, title, solver, filling, sides, read_probes(case, domain), steps, memory)
+        limits.check_cells(whole_shape.cell_count, whole_shape.cell_count * cell_memory)
+    shape, filling = _fill(whole_shape, read_filling(case, domain), case)
+    body = Body(domain, shape)
+    sides, steps = read_sides(case, body), read_steps(case, body)
+    check_planes([step.sides for step in steps] or [sides], body)
+    return Case(path, title, solver, shape, filling, sides, read_probes(case, domain), steps, cell_memory)
+
+
+def _fill(shape: Box | Whole, filling: Filling, case: Table) -> tuple[Box | Part, Filling]:
+    """Check the materials on all cells, and then leave out the void ones."""
+    if isinstance(shape, Box):
+        if not (filling.has_void or selects_facets(case)):
+            if shape.cell_count <= _QUICK_CELLS:
+                filling.check(*shape.cell_data())
+            return shape, filling
+        with blame(filling.domain.size_key):
+            shape = as_arrays(shape, case)
+    cells = shape.cell_data()
+    warnings = filling.check(*cells)
+    if filling.domain.phases:
+        warnings += filling.map_warnings(shape.mesh.points[shape.mesh.cells])
+    solid = ~np.isnan(filling.values(*cells)[0][:, 0])
+    if not solid.any():
+        raise InputError(
+            "material: all cells are void. Later entries override earlier ones, so put general ones first."
+        )
+    with blame(filling.domain.size_key):
+        return shape.carve(solid, case), replace(filling, warnings=warnings)
 
 
 def _solver_table(table: Any, folder: Path) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from firecontact._case.domain import Domain
-from firecontact._case.part import point_text
-from firecontact._case.table import Table, Vector, between, show, vector
-from firecontact._readers.phases import TIE
+from firecontact._case.table import Table, Vector, between, boolean, corners, label, several, vector
+from firecontact._readers.elements import point_text
+from firecontact._readers.phases import TIE, PhaseMap
 from firecontact._runtime.errors import InputError
 
 _SELECTORS = ("phase", "region", "box")
@@ -17,6 +17,10 @@ _SELECTORS = ("phase", "region", "box")
 _MISPLACED = 0.1
 
 Gather = Callable[[Any], list[Any]]
+
+
+def _alone(value: Any) -> list[Any]:
+    return [value]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,42 +34,55 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Filling:
-    """The materials and body forces of a domain. A material's values are E and ν."""
+    """The materials and body forces of a domain. A material's values are E and ν, or NaN if it is void.
+
+    `warnings` is None until the entries have been checked on all cells.
+    """
 
     domain: Domain
     materials: list[Entry]
     forces: list[Entry]
+    warnings: list[str] | None = None
+
+    @property
+    def has_void(self) -> bool:
+        return any(np.isnan(entry.values[0]) for entry in self.materials)
 
     @property
     def entries(self) -> list[Entry]:
         return self.materials + self.forces
 
-    def assign(
-        self, centroids: np.ndarray, regions: np.ndarray, gather: Gather = lambda value: [value]
-    ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-        """Return the material and the body force of each cell, and warnings.
+    def values(self, centroids: np.ndarray, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the material and the body force of each of some cells, given their centroids and region markers."""
+        cells = self._cells(centroids, regions)
+        materials, forces = np.full((len(centroids), 2), np.nan), np.zeros(centroids.shape)
+        for entry in self.materials:
+            materials[self._select(entry, cells)] = entry.values
+        for entry in self.forces:
+            forces[self._select(entry, cells)] += entry.values
+        return materials, forces
+
+    def check(self, centroids: np.ndarray, regions: np.ndarray, gather: Gather = _alone) -> list[str]:
+        """Refuse entries that select no cell, and cells without a material. Return warnings.
 
         Where the cells are spread over ranks, `gather` is their allgather. Then all raise the same error.
         """
-        phases = self.domain.phases.at(centroids, self.domain.shape.bounds) if self.domain.phases else None
-        cells = {"phase": phases, "region": regions, "box": centroids}
+        cells = self._cells(centroids, regions)
         owners = np.full(len(centroids), -1)
         for index, entry in enumerate(self.materials):
             owners[self._select(entry, cells, gather)] = index
         counts = np.sum(gather(np.bincount(owners + 1, minlength=len(self.materials) + 1)), axis=0)
         if counts[0]:
             raise self._bare_error(counts, centroids[owners < 0], gather)
-        forces = np.zeros(centroids.shape)
         for entry in self.forces:
-            forces[self._select(entry, cells, gather)] += entry.values
-        hidden = [
+            self._select(entry, cells, gather)
+        return [
             f"{entry.place}: has no effect, since later entries override it everywhere. Put general entries first."
             for entry, count in zip(self.materials, counts[1:], strict=True)
             if entry.selectors and not count
         ]
-        return np.array([entry.values for entry in self.materials])[owners], forces, hidden
 
-    def map_warnings(self, corners: np.ndarray, gather: Gather) -> list[str]:
+    def map_warnings(self, vertices: np.ndarray, gather: Gather = _alone) -> list[str]:
         """Return what is doubtful about the phase map on cells with the given vertices."""
         phases = self.domain.phases
         if phases is None:
@@ -80,7 +97,7 @@ class Filling:
                 f"mesh.phases: no entry names the phases {phases.describe(unnamed)}, so they are treated alike. "
                 "If they come from smoothed edges, threshold the picture."
             )
-        misplaced, volumes = np.sum(gather(phases.misplaced(corners, self.domain.shape.bounds)), axis=0)
+        misplaced, volumes = np.sum(gather(phases.misplaced(vertices, self.domain.bounds)), axis=0)
         shares = np.isin(phases.present, named) * misplaced / np.maximum(volumes, 1e-300)
         rest = ~np.isin(phases.present, named)
         share = max(shares.max(), misplaced[rest].sum() / max(volumes[rest].sum(), 1e-300))
@@ -92,8 +109,14 @@ class Filling:
             )
         return found
 
-    def _select(self, entry: Entry, cells: dict[str, Any], gather: Gather) -> np.ndarray:
-        bounds = self.domain.shape.bounds
+    def _cells(self, centroids: np.ndarray, regions: np.ndarray) -> dict[str, Any]:
+        """Return what each selector is compared with."""
+        phases = self.domain.phases.at(centroids, self.domain.bounds) if self.domain.phases else None
+        return {"phase": phases, "region": regions, "box": centroids}
+
+    def _select(self, entry: Entry, cells: dict[str, Any], gather: Gather | None = None) -> np.ndarray:
+        """Mark the cells of an entry. With `gather`, it is an error if no rank has any."""
+        bounds = self.domain.bounds
         selected = np.ones(len(cells["box"]), dtype=bool)
         for key, wanted in entry.selectors.items():
             if key == "box":
@@ -101,13 +124,13 @@ class Filling:
                 meets = ((low <= cells[key]) & (cells[key] < high)).all(axis=1)
             else:
                 meets = np.isin(cells[key], wanted)
-            if not any(gather(meets.any())):
+            if gather and not any(gather(meets.any())):
                 raise InputError(
                     f"{entry.place}.{key}: selects no cell, since no cell has its centroid there. "
                     f"The mesh spans {point_text(bounds[0])} to {point_text(bounds[1])}, and may be too coarse."
                 )
             selected &= meets
-        if len(entry.selectors) > 1 and not any(gather(selected.any())):
+        if gather and len(entry.selectors) > 1 and not any(gather(selected.any())):
             raise InputError(
                 f"{entry.place}: selects no cell, since none meets {' and '.join(entry.selectors)} at once"
             )
@@ -117,7 +140,7 @@ class Filling:
         first = np.concatenate(gather(centroids[:1]))[:1]
         where = point_text(first[0])
         if self.domain.phases:
-            phase = self.domain.phases.at(first, self.domain.shape.bounds)
+            phase = self.domain.phases.at(first, self.domain.bounds)
             where += f" in phase {self.domain.phases.describe(phase)}"
         return InputError(
             f"material: {counts[0]:,} of {counts.sum():,} cells have no material, one of them at {where}. "
@@ -128,18 +151,26 @@ class Filling:
 def read_filling(case: Table, domain: Domain) -> Filling:
     """Read the materials and body forces."""
     materials = [
-        _entry(table, (table.read("young", between, 0), table.read("poisson", between, -1, 0.5)), domain)
-        for table in case.tables("material", ("young", "poisson", *_SELECTORS))
+        _entry(table, _material(table), domain)
+        for table in case.tables("material", ("young", "poisson", "void", *_SELECTORS))
     ]
     if not materials:
         raise case.error("material", "is missing. Add a [[material]] with `young` and `poisson`.")
     return Filling(domain, materials, read_forces(case, domain))
 
 
+def _material(table: Table) -> Vector:
+    if not table.optional("void", boolean):
+        return table.read("young", between, 0), table.read("poisson", between, -1, 0.5)
+    if "young" in table or "poisson" in table:
+        raise table.error("void", "stands in place of young and poisson. Remove those, or set it to false.")
+    return np.nan, np.nan
+
+
 def read_forces(case: Table, domain: Domain) -> list[Entry]:
     """Read the body forces."""
     return [
-        _entry(table, table.read("value", vector, domain.shape.dimension), domain)
+        _entry(table, table.read("value", vector, domain.dimension), domain)
         for table in case.tables("body_force", ("value", *_SELECTORS))
     ]
 
@@ -149,21 +180,13 @@ def _entry(table: Table, values: Vector, domain: Domain) -> Entry:
     if "phase" in table:
         if domain.phases is None:
             raise table.error("phase", "there is no phase map. Name one in mesh.phases.")
-        selectors["phase"] = table.read("phase", domain.phases.find)
+        selectors["phase"] = table.read("phase", _phases, domain.phases)
     if "region" in table:
-        selectors["region"] = table.read("region", domain.shape.regions.find)
+        selectors["region"] = table.read("region", domain.regions.find)
     if "box" in table:
-        selectors["box"] = table.read("box", _corners, domain.shape.dimension)
+        selectors["box"] = table.read("box", corners, domain.dimension)
     return Entry(table.place, values, selectors)
 
 
-def _corners(value: Any, dimension: int) -> np.ndarray:
-    if not isinstance(value, list) or len(value) != 2 or not all(isinstance(corner, list) for corner in value):
-        raise InputError(f"must be two corners, such as {[[0] * dimension, [1] * dimension]}, not {show(value)}")
-    corners = np.array([vector(corner, dimension) for corner in value])
-    for axis, low, high in zip("xyz", *corners, strict=False):
-        if low >= high:
-            raise InputError(
-                f"selects no cell, since {axis} runs from {low:g} to {high:g}. Give the low corner, then the high one."
-            )
-    return corners
+def _phases(value: Any, phases: PhaseMap) -> tuple[int, ...]:
+    return tuple(sorted({found for name in several(value, label) for found in phases.find(name)}))

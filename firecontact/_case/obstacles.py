@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from firecontact._case.domain import Domain
+from firecontact._case.domain import Body
 from firecontact._case.groups import Markers
 from firecontact._case.table import Table, Vector, between, boolean, number, vector
 from firecontact._runtime.errors import InputError
@@ -23,7 +23,7 @@ class ObstacleEntry:
         return self.arguments["boundary"] if self.kind == "against" else ()
 
 
-def read_obstacle(contact: Table, domain: Domain) -> ObstacleEntry:
+def read_obstacle(contact: Table, body: Body) -> ObstacleEntry:
     """Read the one obstacle of an entry. Without any, it touches the boundary all along."""
     kinds = [kind for kind in KINDS if kind in contact]
     if kinds == ["gap", "against"]:
@@ -31,29 +31,29 @@ def read_obstacle(contact: Table, domain: Domain) -> ObstacleEntry:
     if len(kinds) > 1:
         raise InputError(f"{contact.place}: has {' and '.join(kinds)}, but an entry describes one obstacle")
     kind = kinds[0] if kinds else "gap"
-    return ObstacleEntry(kind, KINDS[kind](contact, domain))
+    return ObstacleEntry(kind, KINDS[kind](contact, body))
 
 
-def _gap(contact: Table, domain: Domain) -> dict[str, Any]:
+def _gap(contact: Table, body: Body) -> dict[str, Any]:
     return {"width": contact.optional("gap", number) or 0.0}
 
 
-def _against(contact: Table, domain: Domain) -> dict[str, Any]:
-    return {"boundary": contact.read("against", domain.shape.boundaries.find), "gap": contact.optional("gap", number)}
+def _against(contact: Table, body: Body) -> dict[str, Any]:
+    return {"boundary": contact.read("against", body.shape.boundaries.find), "gap": contact.optional("gap", number)}
 
 
-def _plane(contact: Table, domain: Domain) -> dict[str, Any]:
-    plane, dimension = contact.table("plane", ("point", "normal")), domain.shape.dimension
+def _plane(contact: Table, body: Body) -> dict[str, Any]:
+    plane, dimension = contact.table("plane", ("point", "normal")), body.domain.dimension
     return {"point": plane.read("point", vector, dimension), "normal": plane.read("normal", _direction, dimension)}
 
 
-def _sphere(contact: Table, domain: Domain) -> dict[str, Any]:
+def _sphere(contact: Table, body: Body) -> dict[str, Any]:
     sphere = contact.table("sphere", ("center", "radius", "inside"))
-    return {"center": sphere.read("center", vector, domain.shape.dimension), **_round(sphere)}
+    return {"center": sphere.read("center", vector, body.domain.dimension), **_round(sphere)}
 
 
-def _cylinder(contact: Table, domain: Domain) -> dict[str, Any]:
-    if domain.shape.dimension == 2:
+def _cylinder(contact: Table, body: Body) -> dict[str, Any]:
+    if body.domain.dimension == 2:
         raise contact.error("cylinder", "needs a 3D mesh. In 2D, a `sphere` is a disc, and a `plane` a straight wall.")
     cylinder = contact.table("cylinder", ("point", "axis", "radius", "inside"))
     return {
@@ -74,7 +74,7 @@ def _direction(value: Any, dimension: int) -> Vector:
     return direction
 
 
-KINDS: dict[str, Callable[[Table, Domain], dict[str, Any]]] = {
+KINDS: dict[str, Callable[[Table, Body], dict[str, Any]]] = {
     "gap": _gap,
     "plane": _plane,
     "sphere": _sphere,

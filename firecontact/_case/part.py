@@ -1,37 +1,35 @@
-"""A Gmsh mesh, checked and reduced to vertices, simplices and one marker for each cell and boundary facet."""
+"""A mesh as arrays, reduced to vertices, simplices and one marker for each cell and outer facet."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from itertools import combinations
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from firecontact._case.groups import Groups, Markers
-from firecontact._readers.msh import SHAPES, MshFile, read_msh
-from firecontact._runtime.errors import InputError
-
-_ENTITIES = ("Point", "Curve", "Surface", "Volume")
-_SIMPLEX = {1: 1, 2: 2, 3: 4}
-_GLUE = (
-    "If the parts are meant to be bonded, join them in Gmsh with BooleanFragments or Coherence. "
-    "If they touch, add a [[contact]] with `against`."
-)
-
-Members = dict[int, np.ndarray]
+from firecontact._case.groups import Groups
+from firecontact._case.sets import boundary_catalogue, edge_middles, face_corners, find_skin
+from firecontact._readers.simplex_mesh import SimplexMesh
+from firecontact._readers.simplices import find_rows, first_rows, row_numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`cells` and `facets` are rows of indices into `points`. A cell in no region has the marker 0."""
+    """`cells` and the outer `facets` are rows of indices into `points`. What is in no marked group has the marker 0.
+
+    `owners` holds the cell of each facet, and `joints` a row of two cells for each inner facet. `bounds` are the lowest
+    and the highest corner of the mesh with its void cells. `curved_nodes` is as in a Problem.
+    """
 
     points: np.ndarray
     cells: np.ndarray
     cell_markers: np.ndarray
     facets: np.ndarray
     facet_markers: np.ndarray
+    owners: np.ndarray
+    joints: np.ndarray
     regions: Groups
     boundaries: Groups
+    bounds: np.ndarray
+    curved_nodes: np.ndarray | None = None
 
     @property
     def dimension(self) -> int:
@@ -41,215 +39,86 @@ class Part:
     def cell_count(self) -> int:
         return len(self.cells)
 
-    @property
-    def bounds(self) -> np.ndarray:
-        """The lowest and the highest corner, as two rows."""
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+    def area_vectors(self, facets: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return the outward normal of some facets, times their length or area."""
+        corners = self.points[self.facets[facets]]
+        edges = corners[:, 1:] - corners[:, :1]
+        vectors = np.cross(edges[:, 0], edges[:, 1]) / 2 if self.dimension == 3 else edges[:, 0, ::-1] * (1, -1)
+        outwards = corners[:, 0] - self.points[self.cells[self.owners[facets]]].mean(axis=1)
+        return vectors * np.sign(np.einsum("ij,ij->i", vectors, outwards))[:, None]
 
     def normal_axes(self, marker: int) -> set[str]:
         """Return the axes along which the normal of a boundary has a part."""
-        corners = self.points[self.facets[self.facet_markers == marker]]
-        edges = corners[:, 1:] - corners[:, :1]
-        normals = np.abs(np.cross(edges[:, 0], edges[:, 1]) if self.dimension == 3 else edges[:, 0, ::-1])
+        normals = np.abs(self.area_vectors(self.facet_markers == marker))
         return {"xyz"[axis] for axis in np.flatnonzero((normals > 1e-8 * normals.max(axis=1)[:, None]).any(axis=0))}
 
     def cell_data(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the centroid and the region marker of every cell."""
-        return self.points[self.cells].mean(axis=1), self.cell_markers
+        return centroids(self.points, self.cells), self.cell_markers
 
-    def loose_joints(self, pairs: list[tuple[Markers, Markers]]) -> str | None:
-        """Return a warning if surfaces or volumes were meshed apart from each other, and no contact joins them."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        joints = [np.unique(self.facets[np.isin(self.facet_markers, own + other)]) for own, other in pairs]
-        starts = np.concatenate([np.repeat(self.cells[:, 0], self.dimension), *(nodes[:-1] for nodes in joints)])
-        ends = np.concatenate([self.cells[:, 1:].ravel(), *(nodes[1:] for nodes in joints)])
-        edges = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(len(self.points),) * 2)
-        pieces = connected_components(edges, directed=False)[0]
-        if pieces > 1:
-            return f"the mesh is in {pieces} pieces that share no node, so no force passes between them. {_GLUE}"
-        low, high = self.bounds
-        places = _row_numbers(np.rint((self.points - low) / (high - low).max() * 1e10).astype(np.int64))
-        counts = np.bincount(places)
-        for nodes in joints:
-            counts[places[nodes]] = 1
-        doubled = self.points[counts[places] > 1]
-        if len(doubled):
-            return f"the mesh has two nodes at {point_text(doubled[0])}, so it is slit there. {_GLUE}"
-        return None
+    def hollow(self) -> "Part":
+        """Return the part without its arrays, which is all that the ranks after the first need."""
+        arrays = ("points", "cells", "cell_markers", "facets", "facet_markers", "owners", "joints")
+        return replace(self, **{name: getattr(self, name)[:0].copy() for name in arrays})
 
 
-def point_text(point: np.ndarray) -> str:
-    """Return coordinates for a message."""
-    return f"({', '.join(f'{value:.6g}' for value in point)})"
+def centroids(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return the centroid of each simplex."""
+    return sum(points[column] for column in cells.T) / cells.shape[1]
 
 
-def read_part(path: Path) -> Part:
-    """Read and check a Gmsh file."""
-    file = read_msh(path)
-    dimension = _dimension(file)
-    cell_tags, region_members = _gather(file, dimension)
-    # Nodes that no cell uses, such as the centres of arcs, are dropped.
-    tags = np.unique(cell_tags)
-    cells = np.searchsorted(tags, cell_tags)
-    points = _coordinates(file, tags, dimension)
-    _orient(points, cells)
-    cell_markers, regions = _partition(len(cells), region_members)
+def make_part(mesh: SimplexMesh, solid: np.ndarray, regions: tuple[np.ndarray, Groups], used: list[Any]) -> Part:
+    """Keep the cells that are `solid`, and mark their outer facets.
 
-    facet_tags, facet_members = _gather(file, dimension - 1)
-    facets = np.where(np.isin(facet_tags, tags), np.searchsorted(tags, facet_tags), -1)
-    neighbours = _neighbour_counts(facets, cells)
-    faults = {number: fault for number, rows in facet_members.items() if (fault := _fault(neighbours[rows], dimension))}
-    usable = {number: rows for number, rows in facet_members.items() if number not in faults}
-    facet_markers, boundaries = _partition(len(facets), usable, reserved=max(facet_members, default=0))
-    marked = facet_markers > 0
+    `regions` holds the markers of all cells and of each region, and `used` the boundaries that the case mentions.
+    """
+    cells = mesh.cells[solid]
+    skin = find_skin(mesh.points, cells)
+    facet_markers, boundaries = boundary_catalogue(mesh, solid, skin, used).mark(used)
+    # Nodes that no cell uses, such as the centres of arcs and mid-edge nodes, are dropped.
+    kept = np.bincount(cells.ravel(), minlength=len(mesh.points)) > 0
+    renumbered = np.cumsum(kept) - 1
     return Part(
-        points,
-        cells,
-        cell_markers,
-        facets[marked],
-        facet_markers[marked],
-        _groups(file, "region", dimension, regions, {}),
-        _groups(file, "boundary", dimension - 1, boundaries, faults),
+        points=mesh.points[kept],
+        cells=renumbered[cells],
+        cell_markers=regions[0][solid],
+        facets=renumbered[skin.facets],
+        facet_markers=facet_markers,
+        owners=skin.owners,
+        joints=skin.joints,
+        regions=regions[1],
+        boundaries=boundaries,
+        bounds=mesh.bounds,
+        curved_nodes=_curved_nodes(mesh, skin.facets) if len(mesh.middles) else None,
     )
 
 
-def _dimension(file: MshFile) -> int:
-    shapes = {block.shape for block in file.blocks if len(block.nodes)}
-    dimension = max((SHAPES[shape][1] for shape in shapes), default=0)
-    if dimension < 2:
-        raise InputError(
-            "the mesh has no triangles or tetrahedra. Mesh it with `gmsh -2` or `gmsh -3`. Once there is any physical "
-            "group, Gmsh saves nothing but groups, so the body needs a Physical Surface (2D) or Physical Volume (3D)."
-        )
-    shapes = {shape for shape in shapes if SHAPES[shape][1] == dimension}
-    if shapes != {_SIMPLEX[dimension]}:
-        found = " and ".join(SHAPES[shape][0] for shape in sorted(shapes))
-        raise InputError(
-            f"the mesh {'mixes' if len(shapes) > 1 else 'has'} {found}, and only {SHAPES[_SIMPLEX[dimension]][0]} can "
-            "be used. In Gmsh, remove every Recombine, and set Mesh.RecombineAll and Mesh.SubdivisionAlgorithm to 0."
-        )
-    return dimension
+def _curved_nodes(mesh: SimplexMesh, facets: np.ndarray) -> np.ndarray | None:
+    """Pair the midpoint of each outer edge with the point of the second-order surface above it.
 
-
-def _row_numbers(rows: np.ndarray) -> np.ndarray:
-    """Number the distinct rows from 0, and return the number of each row."""
-    order = np.lexsort(rows.T)
-    numbers = np.zeros(len(rows), dtype=np.int64)
-    numbers[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
-    return numbers
-
-
-def _gather(file: MshFile, dimension: int) -> tuple[np.ndarray, Members]:
-    """Return the distinct simplices of a dimension, and which of them each physical group holds.
-
-    Version 2.2 repeats an element for each of its groups.
+    Where all mid-edge nodes lie on their chords, they were not put on the true surface, and say nothing about it.
     """
-    blocks = [block for block in file.blocks if block.shape == _SIMPLEX[dimension] and len(block.nodes)]
-    rows = np.concatenate([np.empty((0, dimension + 1), dtype=np.int64), *(block.nodes for block in blocks)])
-    rows.sort(axis=1)
-    numbers = _row_numbers(rows)
-    distinct = np.empty((numbers.max(initial=-1) + 1, dimension + 1), dtype=np.int64)
-    distinct[numbers] = rows
-    members = defaultdict(list)
-    start = 0
-    for block in blocks:
-        for group in block.groups:
-            members[group].append(numbers[start : start + len(block.nodes)])
-        start += len(block.nodes)
-    return distinct, {group: np.concatenate(members[group]) for group in sorted(members)}
-
-
-def _coordinates(file: MshFile, tags: np.ndarray, dimension: int) -> np.ndarray:
-    missing = tags[~np.isin(tags, file.tags)]
-    if len(missing):
-        raise InputError(f"the file is damaged: an element uses the node {missing[0]}, which is not in $Nodes")
-    order = np.argsort(file.tags)
-    points = file.points[order[np.searchsorted(file.tags[order], tags)]]
-    if not (np.abs(points) < 1e100).all():
-        raise InputError("the file is damaged: a node has a coordinate that is not finite")
-    extent = np.ptp(points, axis=0)
-    if dimension == 2 and extent[2] > 1e-9 * extent.max():
-        raise InputError(
-            "the mesh has only triangles, and they do not lie in a plane of constant z. Draw a 2D part in the x-y "
-            "plane. For a 3D part, add a Physical Volume and mesh it with `gmsh -3`."
-        )
-    return np.ascontiguousarray(points[:, :dimension])
-
-
-def _orient(points: np.ndarray, cells: np.ndarray) -> None:
-    """Give every cell a positive volume, in place, and refuse those that have none."""
-    edges = points[cells[:, 1:]] - points[cells[:, :1]]
-    volumes = np.linalg.det(edges)
-    flat = np.abs(volumes) <= 1e-12 * np.abs(edges).max(axis=(1, 2)) ** points.shape[1]
-    if flat.any():
-        raise InputError(
-            f"the mesh has degenerate cells, with no {'area' if points.shape[1] == 2 else 'volume'}: {flat.sum()} in "
-            f"all, one at {point_text(points[cells[flat.argmax()]].mean(axis=0))}. Repair the geometry there."
-        )
-    cells[volumes < 0, :2] = cells[volumes < 0, 1::-1]
-
-
-def _neighbour_counts(facets: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Return how many cells each facet belongs to. Its vertices are in rising order."""
-    width = facets.shape[1]
-    near = np.sort(cells[np.isin(cells, facets).sum(axis=1) >= width], axis=1)
-    sides = near[:, list(combinations(range(width + 1), width))].reshape(-1, width)
-    numbers = _row_numbers(np.concatenate([facets, sides]))
-    return np.bincount(numbers[len(facets) :], minlength=len(numbers))[numbers[: len(facets)]]
-
-
-def _fault(neighbours: np.ndarray, dimension: int) -> str | None:
-    if (neighbours > 1).any():
-        return (
-            f"lies {'wholly' if (neighbours > 1).all() else 'partly'} inside the body. "
-            "Supports, tractions and contact apply on its outer boundary only."
-        )
-    if (neighbours == 0).any():
-        return (
-            "has elements that border no cell. "
-            f"Every part of the body must be in a Physical {_ENTITIES[dimension]}, or Gmsh does not save it."
-        )
-    return None
-
-
-def _partition(count: int, members: Members, reserved: int = 0) -> tuple[np.ndarray, dict[int, tuple[int, ...]]]:
-    """Cut groups into pieces that do not overlap. Return the marker of each element, and the markers of each group.
-
-    A group that stays whole keeps its number. Other pieces are numbered after all groups.
-    """
-    pieces = np.zeros(count, dtype=np.int64)
-    made = 1
-    for rows in members.values():
-        before, after = np.unique(pieces[rows], return_inverse=True)
-        pieces[rows] = made + after
-        made += len(before)
-    pieces_of = {number: np.unique(pieces[rows]) for number, rows in members.items()}
-    markers = np.arange(made) + max([reserved, *members])
-    markers[0] = 0
-    for number, found in reversed(pieces_of.items()):
-        if len(found) == 1:
-            markers[found] = number
-    return markers[pieces], {number: tuple(markers[found].tolist()) for number, found in pieces_of.items()}
-
-
-def _groups(
-    file: MshFile, kind: str, dimension: int, numbered: dict[int, tuple[int, ...]], unusable: dict[int, str]
-) -> Groups:
-    """Add the names to the numbered groups of one dimension, and say why the other groups will not do."""
-    needed = f"Physical {_ENTITIES[dimension]}"
-    markers: dict[int | str, tuple[int, ...]] = dict(numbered.items())
-    faults: dict[int | str, str] = {}
-    for other, number in {(SHAPES[block.shape][1], number) for block in file.blocks for number in block.groups}:
-        fault = f"is a Physical {_ENTITIES[other]}, and a {kind} of this mesh must be a {needed}"
-        if other != dimension:
-            faults |= {number: fault, file.names.get((other, number), number): fault}
-    faults.update(unusable.items())
-    empty = "has no elements. In version 2.2, Mesh.SaveAll drops all groups: switch it off, or save as version 4.1."
-    for (other, number), name in file.names.items():
-        if other == dimension and number in numbered:
-            markers[name] = tuple(sorted({*markers.get(name, ()), *numbered[number]}))
-        elif other == dimension:
-            faults[name] = faults[number] = unusable.get(number, empty)
-    return Groups(kind, markers, faults, f'It has no {needed} to use. Add one in Gmsh: {needed}("name") = {{…}};')
+    corners = face_corners(mesh, facets)
+    middles, ahead = edge_middles(mesh, corners), np.roll(corners, -1, axis=1)
+    chords = (mesh.points[corners] + mesh.points[ahead]) / 2
+    bulges = np.where(middles[..., None] >= 0, mesh.points[middles] - chords, 0.0)
+    edges, offsets = np.dstack([corners, ahead])[middles >= 0], bulges[middles >= 0]
+    if mesh.dimension == 3:
+        # The diagonal of a quadrilateral passes over its centre, which the eight-node shape functions give.
+        quads = (corners[:, 2] != corners[:, 3]) & (middles >= 0).all(axis=1)
+        centres = mesh.points[corners[quads]].mean(axis=1) + bulges[quads].sum(axis=1) / 2
+        first = find_rows(corners[quads, ::2], facets[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)) >= 0
+        diagonals = np.where(first[:, None], corners[quads, ::2], corners[quads, 1::2])
+        edges = np.concatenate([edges, diagonals])
+        bent = np.concatenate([offsets, np.zeros_like(centres)])
+        offsets = np.concatenate([offsets, centres - mesh.points[diagonals].mean(axis=1)])
+    else:
+        bent = offsets
+    distinct = first_rows(row_numbers(np.sort(edges, axis=1)))
+    ends, offsets, bent = mesh.points[edges[distinct]], offsets[distinct], bent[distinct]
+    along = ends[:, 1] - ends[:, 0]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    across = bent - along * np.einsum("ij,ij->i", bent, along)[:, None]
+    if np.abs(across).max(initial=0) <= 1e-6 * np.ptp(mesh.bounds, axis=0).max():
+        return None
+    return np.stack([ends.mean(axis=1), ends.mean(axis=1) + offsets], axis=1)

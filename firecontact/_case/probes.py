@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from firecontact._case.domain import Domain
 from firecontact._case.groups import Markers
-from firecontact._case.part import point_text
 from firecontact._case.table import Table, Vector, free_text, vector
+from firecontact._readers.elements import point_text
 
 # A point of a curved surface may lie outside the faceted mesh, by up to this share of its size.
 _MARGIN = 0.05
@@ -22,13 +22,13 @@ class ProbeEntry:
 
 def read_probes(case: Table, domain: Domain) -> list[ProbeEntry]:
     """Read the probes. One that is far from the mesh is refused here, and the solver judges the others."""
-    low, high = domain.shape.bounds
+    low, high = domain.bounds
     margin = _MARGIN * (high - low).max()
     probes = []
     for table in case.tables("probe", ("point", "region", "name")):
-        point = table.read("point", vector, domain.shape.dimension)
+        point = table.read("point", vector, domain.dimension)
         if (point < low - margin).any() or (point > high + margin).any():
             raise table.error("point", f"lies outside the mesh, which spans {point_text(low)} to {point_text(high)}")
-        region = table.optional("region", domain.shape.regions.find)
+        region = table.optional("region", domain.regions.find)
         probes.append(ProbeEntry(point, region, table.optional("name", free_text)))
     return probes

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from firecontact._case.domain import Domain
+from firecontact._case.domain import Body
 from firecontact._case.groups import Markers
 from firecontact._case.obstacles import KINDS, ObstacleEntry, read_obstacle
 from firecontact._case.table import Table, Vector, at_least, choice, free_text, number, several, vector
@@ -59,25 +59,23 @@ class Sides:
 _Held = dict[int, dict[str, Vector | float]]
 
 
-def read_sides(case: Table, domain: Domain) -> Sides:
+def read_sides(case: Table, body: Body) -> Sides:
     """Read the boundary conditions, and refuse those that contradict each other."""
     held: _Held = {}
     supports = [
-        _support(table, domain, held) for table in case.tables("support", ("boundary", "value", "components", "name"))
+        _support(table, body, held) for table in case.tables("support", ("boundary", "value", "components", "name"))
     ]
     tractions, warnings = [], []
     for table in case.tables("traction", ("boundary", "value", "pressure")):
-        tractions.append(_traction(table, domain))
-        if all(set(domain.axes) <= set(held.get(marker, ())) for marker in tractions[-1].markers):
+        tractions.append(_traction(table, body))
+        if all(set(body.domain.axes) <= set(held.get(marker, ())) for marker in tractions[-1].markers):
             warnings.append(f"{table.place}: has no effect, since a support fixes its boundary")
     keys = ("boundary", *KINDS, "friction", "move", "force", "name")
-    return Sides(
-        supports, tractions, [_contact(table, domain, held) for table in case.tables("contact", keys)], warnings
-    )
+    return Sides(supports, tractions, [_contact(table, body, held) for table in case.tables("contact", keys)], warnings)
 
 
-def _support(table: Table, domain: Domain, held: _Held) -> SupportEntry:
-    axes, boundaries = domain.axes, domain.shape.boundaries
+def _support(table: Table, body: Body, held: _Held) -> SupportEntry:
+    axes, boundaries = body.domain.axes, body.shape.boundaries
     markers = table.read("boundary", boundaries.find)
     value = table.optional("value", vector, len(axes)) or (0.0,) * len(axes)
     components = table.optional("components", several, choice, (*axes, "normal")) or list(axes)
@@ -90,25 +88,25 @@ def _support(table: Table, domain: Domain, held: _Held) -> SupportEntry:
     return SupportEntry(markers, value, tuple(dict.fromkeys(components)), _name(table))
 
 
-def _traction(table: Table, domain: Domain) -> TractionEntry:
-    markers = table.read("boundary", domain.shape.boundaries.find)
+def _traction(table: Table, body: Body) -> TractionEntry:
+    markers = table.read("boundary", body.shape.boundaries.find)
     if "pressure" in table and "value" in table:
         raise InputError(f"{table.place}: has value and pressure. Give each an entry of its own: they add up.")
     if "pressure" in table:
         return TractionEntry(markers, table.read("pressure", number))
     if "value" not in table:
         raise table.error("value", "is missing. Give a vector, or a number as `pressure`.")
-    return TractionEntry(markers, table.read("value", vector, len(domain.axes)))
+    return TractionEntry(markers, table.read("value", vector, len(body.domain.axes)))
 
 
-def _contact(table: Table, domain: Domain, held: _Held) -> ContactEntry:
-    shape = domain.shape
+def _contact(table: Table, body: Body, held: _Held) -> ContactEntry:
+    shape = body.shape
     markers = table.read("boundary", shape.boundaries.find)
     for marker in markers:
         if marker in held and ("normal" in held[marker] or shape.normal_axes(marker) <= set(held[marker])):
             side = shape.boundaries.describe(marker)
             raise table.error("boundary", f"{side} is both fixed by a support and in contact. Keep one of the two.")
-    obstacle = read_obstacle(table, domain)
+    obstacle = read_obstacle(table, body)
     if shared := set(markers) & set(obstacle.partner):
         side = shape.boundaries.describe(min(shared))
         raise table.error("against", f"{side} is on both sides of the contact. Give each side a boundary of its own.")
@@ -118,7 +116,7 @@ def _contact(table: Table, domain: Domain, held: _Held) -> ContactEntry:
         raise InputError(f"{table.place}: has move and force, but an obstacle is driven by one of the two")
     if obstacle.partner and (move or force):
         raise table.error("move" if move else "force", "is for rigid obstacles. Load or move the other body instead.")
-    if force and force[0] and domain.plane == "axisymmetric":
+    if force and force[0] and body.domain.plane == "axisymmetric":
         raise table.error("force", "a body of revolution can be pressed along its axis alone, which is y")
     return ContactEntry(markers, obstacle, table.optional("friction", at_least, 0) or 0.0, move, force, _name(table))
 

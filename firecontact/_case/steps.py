@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from firecontact._case.document import assign
-from firecontact._case.domain import Domain
+from firecontact._case.domain import Body
 from firecontact._case.filling import Entry, read_forces
 from firecontact._case.sides import ContactEntry, Sides, read_sides
 from firecontact._case.table import Table, show, whole
@@ -34,7 +34,7 @@ class StepEntry:
     forces: list[Entry]
 
 
-def read_steps(case: Table, domain: Domain) -> list[StepEntry]:
+def read_steps(case: Table, body: Body) -> list[StepEntry]:
     """Read the steps. Each starts from the values that the one before has left."""
     loads = Table({name: deepcopy(case.entries(name)) for name in _CHANGEABLE}, "", tuple(_CHANGEABLE))
     steps: list[StepEntry] = []
@@ -42,14 +42,14 @@ def read_steps(case: Table, domain: Domain) -> list[StepEntry]:
         if not isinstance(keys, dict):
             raise InputError(f"step.{index}: must be a table, [[step]], not {show(keys)}")
         try:
-            steps.append(_step(keys, loads, domain))
+            steps.append(_step(keys, loads, body))
             _check_drives(steps[0].sides.contacts, steps[-1].sides.contacts)
         except InputError as error:
             raise InputError(f"step.{index}.{error}") from None
     return steps
 
 
-def _step(keys: dict[str, Any], loads: Table, domain: Domain) -> StepEntry:
+def _step(keys: dict[str, Any], loads: Table, body: Body) -> StepEntry:
     increments = None
     for path, value in _leaves(keys):
         with blame(".".join(path)):
@@ -58,7 +58,7 @@ def _step(keys: dict[str, Any], loads: Table, domain: Domain) -> StepEntry:
             else:
                 _check_changeable(path, loads)
                 assign(loads.values, path, deepcopy(value))
-    return StepEntry(increments, read_sides(loads, domain), read_forces(loads, domain))
+    return StepEntry(increments, read_sides(loads, body), read_forces(loads, body.domain))
 
 
 def _leaves(table: dict[str, Any]) -> Iterator[tuple[list[str], Any]]:
@@ -102,7 +102,7 @@ def _check_drives(first: list[ContactEntry], later: list[ContactEntry]) -> None:
             )
 
 
-def check_planes(ends: list[Sides], domain: Domain) -> None:
+def check_planes(ends: list[Sides], body: Body) -> None:
     """Refuse a plane whose normal is reversed, given the conditions at the end of each step."""
     for index, history in enumerate(zip(*(sides.contacts for sides in ends), strict=True)):
         if history[0].obstacle.kind != "plane":
@@ -117,7 +117,7 @@ def check_planes(ends: list[Sides], domain: Domain) -> None:
                     "the plane's normal points towards the body."
                 )
             continue
-        heights = (domain.shape.points - point) @ normal
+        heights = (body.shape.points - point) @ normal
         retreat = max(0.0, *(-normal @ entry.move if entry.move else 0.0 for entry in history))
         if heights.max() + retreat <= 1e-9 * np.abs(heights).max():
             raise InputError(

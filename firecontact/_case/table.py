@@ -5,6 +5,8 @@ import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from firecontact._readers.files import blame, fold
 from firecontact._runtime.errors import InputError, suggest
 
@@ -109,6 +111,20 @@ def vector(value: Any, dimension: int) -> Vector:
     if not isinstance(value, list) or len(value) != dimension:
         raise InputError(f"must be a vector of length {dimension}, since the mesh is {dimension}D, not {show(value)}")
     return tuple(map(number, value))
+
+
+def corners(value: Any, dimension: int, flat: bool = False) -> np.ndarray:
+    """The low and the high corner of a box, as two rows. One that may be `flat` can have no extent along an axis."""
+    if not isinstance(value, list) or len(value) != 2 or not all(isinstance(corner, list) for corner in value):
+        raise InputError(f"must be two corners, such as {[[0] * dimension, [1] * dimension]}, not {show(value)}")
+    rows = np.array([vector(corner, dimension) for corner in value])
+    for axis, low, high in zip("xyz", *rows, strict=False):
+        if low > high or (low == high and not flat):
+            raise InputError(
+                f"selects no {'facet' if flat else 'cell'}, since {axis} runs from {low:g} to {high:g}. "
+                "Give the low corner, then the high one."
+            )
+    return rows
 
 
 def text(value: Any) -> str:

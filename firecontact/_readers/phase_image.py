@@ -1,93 +1,81 @@
-"""Turns the grey levels, palette indices or colours of a picture into phases."""
+"""Reads PNG, BMP, GIF and Netpbm pictures with the values that they store.
 
+Pillow brings every picture to 8 bits a channel. Where that would change values, they are read another way.
+"""
+
+import re
 import warnings
-from collections import defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from firecontact._readers.elements import damage
 from firecontact._readers.files import read_bytes
-from firecontact._readers.phases import PhaseMap, distinct, whole_numbers
+from firecontact._readers.phases import whole_numbers
+from firecontact._readers.raster import Raster
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
 
+SEVERAL = "the file holds several pictures. A 2D mesh takes one, and a 3D mesh a TIFF stack or a folder of slices."
 # Pillow reads more formats, but they are lossy or are drawn by other programs.
 _FORMATS = ("PNG", "TIFF", "BMP", "GIF", "PPM")
 _BITS = {"1": 1, "L": 8}
-_GREY = 0x010101
-_MOST_COLOURS = 2**16
+_ORIENTATION = 0x0112
+_NETPBM = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" + rb"\s")
 
 
-def read_image(path: Path) -> PhaseMap:
-    """Read a picture as a viewer shows it, with its first row on top."""
-    image = _open(path)
-    if image.mode.startswith(("I", "F")):
-        grid = whole_numbers(np.asarray(image))
-        levels = distinct(grid).tolist()
-        namings = [_naming(levels, levels)]
-        if set(levels) <= {0, 0xFFFF}:
-            namings += _colour_namings(levels, [0xFFFFFF * bool(level) for level in levels])
-        return PhaseMap(grid[::-1].T, namings)
+def read_image(path: Path) -> Raster:
+    """Read one picture, turned as a viewer shows it."""
+    from PIL import Image
 
-    channels = np.asarray(image.convert("RGBA"))
-    if channels[..., 3].min() < 255:
-        raise InputError("the picture has transparent pixels, which show no phase. Flatten it onto a background.")
-    colours = np.ascontiguousarray(channels).view(">u4")[..., 0] >> 8
-    if image.mode == "P":
-        grid = np.asarray(image)
-        palette = np.zeros(256, dtype=int)
-        palette[grid] = colours
-        indices = distinct(grid).tolist()
-        return PhaseMap(grid[::-1].T, [_naming(indices, indices), *_colour_namings(indices, palette[indices].tolist())])
-    values = distinct(colours).tolist()
-    if len(values) > _MOST_COLOURS:
-        raise InputError(f"the picture has {len(values):,} colours. Segment it first, to one colour for each phase.")
-    return PhaseMap(colours[::-1].T, _colour_namings(values, values))
-
-
-def _open(path: Path) -> Any:
-    from PIL import Image, ImageOps
-
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
+    with damage("the picture"), warnings.catch_warnings(action="ignore"):
+        try:
+            image = Image.open(path, formats=_FORMATS)
+        except Image.DecompressionBombError:
+            raise InputError(
+                f"the picture is past the limit of {limits.IMAGE_PIXELS:,} points. Reading it would need over "
+                f"{limits.in_bytes(12 * limits.IMAGE_PIXELS)} of memory. Crop it or scale it down."
+            ) from None
+        with image:
             limits.check_map(image.width * image.height, limits.IMAGE_PIXELS)
             if getattr(image, "n_frames", 1) > 1:
-                raise InputError("the file holds several pictures. Keep one, or for 3D use a .npy array.")
-            if "jpeg" in str(image.info.get("compression")):
-                raise InputError("JPEG compression blurs phases into each other. Save the original picture as PNG.")
-            if image.format == "BMP" and image.mode in _BITS and _bmp_bits(path) != _BITS[image.mode]:
-                raise InputError("a BMP whose grey palette is this short cannot be read reliably. Save it as PNG.")
-            return ImageOps.exif_transpose(image)
-    except InputError:
-        raise
-    except Image.DecompressionBombError:
-        raise InputError(
-            f"the picture is past the limit of {limits.IMAGE_PIXELS:,} points. Reading it would need over "
-            f"{limits.in_bytes(12 * limits.IMAGE_PIXELS)} of memory. Crop it or scale it down."
-        ) from None
-    except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
-        raise InputError(f"the picture is cut short or damaged ({error})") from None
+                raise InputError(SEVERAL)
+            return _raster(image, read_bytes(path, limits.BINARY_MAP_BYTES)).turned(
+                image.getexif().get(_ORIENTATION, 1)
+            )
 
 
-def _bmp_bits(path: Path) -> int:
-    """Return the bits of a pixel. Where a palette is grey, Pillow infers them from its length, and may be wrong."""
-    return read_bytes(path, limits.BINARY_MAP_BYTES, count=29)[-1]
+def _raster(image: Any, data: bytes) -> Raster:
+    if image.format == "PPM" and (header := _NETPBM.match(data)):
+        return _netpbm(header, data[header.end() :])
+    if image.format == "PNG" and data[24] == 16:
+        from imagecodecs import png_decode
+
+        return Raster.of_channels(np.atleast_3d(png_decode(data)), 0xFFFF)
+    # Where a palette is grey, Pillow infers the bits of a pixel from its length, and may be wrong.
+    if image.format == "BMP" and image.mode in _BITS and data[28] != _BITS[image.mode]:
+        raise InputError("a BMP whose grey palette is this short cannot be read reliably. Save it as PNG.")
+    if image.mode.startswith(("I", "F")):
+        return Raster(whole_numbers(np.asarray(image)))
+    shown = Raster.of_channels(np.asarray(image.convert("RGBA")), 255)
+    if image.mode == "P":
+        colours = np.reshape([*image.getpalette(), *[0] * 768][:768], (256, 3)) @ (1 << 16, 1 << 8, 1)
+        return Raster(np.asarray(image), "index", palette=tuple(colours.tolist()))
+    if image.format == "PNG" and data[24] in (2, 4):
+        white = 2 ** data[24] - 1
+        return Raster(shown.values // (255 // white), "level", white)
+    return shown
 
 
-def _naming(values: list[int], names: Iterable[int | str]) -> dict[int | str, tuple[int, ...]]:
-    naming: dict[int | str, tuple[int, ...]] = defaultdict(tuple)
-    for value, name in zip(values, names, strict=True):
-        naming[name] += (value,)
-    return dict(naming)
-
-
-def _colour_namings(values: list[int], colours: list[int]) -> list[dict[int | str, tuple[int, ...]]]:
-    """Name values by their colour; by their level too if all are grey; and by 0 and 1 if all are black or white."""
-    namings = [_naming(values, (f"#{colour:06x}" for colour in colours))]
-    if all(colour % _GREY == 0 for colour in colours):
-        namings.insert(0, _naming(values, (colour // _GREY for colour in colours)))
-    if set(colours) <= {0, 0xFFFFFF}:
-        namings.append(_naming(values, (int(colour > 0) for colour in colours)))
-    return namings
+def _netpbm(header: re.Match[bytes], body: bytes) -> Raster:
+    kind, width, height, white = map(int, header.groups())
+    shape = (height, width, 3 if kind in (3, 6) else 1)
+    count = int(np.prod(shape))
+    if kind >= 5:
+        samples = np.frombuffer(body, ">u2" if white > 255 else "u1", count)
+    else:
+        samples = np.array(re.sub(rb"#[^\r\n]*", b"", body).split()[:count], dtype=np.int64)
+    if samples.min() < 0 or samples.max() > white:
+        raise InputError(f"the picture is damaged: it holds values past its maximum of {white}")
+    return Raster.of_channels(samples.astype(np.uint16 if white > 255 else np.uint8).reshape(shape), white)

@@ -2,38 +2,36 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from firecontact._case.table import label, several
 from firecontact._readers.files import fold
 from firecontact._runtime.errors import InputError
 
 # A point this near to an edge, as a share of the bounding box, counts as past it. So rounding decides no tie.
 TIE = 1e-9
 
+# Maps the names of phases to values of the grid.
+Naming = dict[int | str, tuple[int, ...]]
+
 
 @dataclass(frozen=True, eq=False)
 class PhaseMap:
     """`grid` is indexed [x, y(, z)].
 
-    The phases of a picture can be named in several ways. Each of its `namings` maps names to values of the grid.
+    The phases of a picture can be named in several ways. These are its `namings`.
     """
 
     grid: np.ndarray
-    namings: list[dict[int | str, tuple[int, ...]]] = field(default_factory=list)
+    namings: list[Naming] = field(default_factory=list)
 
     @cached_property
     def present(self) -> np.ndarray:
         """The values that occur, in rising order."""
         return distinct(self.grid)
 
-    def find(self, value: Any) -> tuple[int, ...]:
-        """Return the grid values of one phase or of a list of them."""
-        return tuple(sorted({found for entry in several(value, label) for found in self._find(entry)}))
-
-    def _find(self, entry: int | str) -> tuple[int, ...]:
+    def find(self, entry: int | str) -> tuple[int, ...]:
+        """Return the grid values of one phase."""
         if isinstance(entry, str):
             entry = int(entry) if entry.strip().isdecimal() else fold(entry)
         if not self.namings and isinstance(entry, int) and entry in self.present.tolist():

@@ -12,12 +12,18 @@ CASE_FILE_BYTES = 10**7
 TEXT_MAP_BYTES = 10**9
 BINARY_MAP_BYTES = 10**10
 MESH_FILE_BYTES = 10**10
+DECK_BYTES = 2 * 10**9
+INCLUDED_FILES = 10_000
+INCLUDE_DEPTH = 50
+SURFACE_FILE_BYTES = 10**9
+SURFACE_TRIANGLES = 5 * 10**6
 IMAGE_PIXELS = 160 * 10**6
 MAP_POINTS = 2 * 10**9
 CELLS = 2 * 10**8
 # The estimates are rough, so a run is refused only if it needs this many times the machine's memory.
 MEMORY_EXCESS = 4
 
+_BYTES_PER_LISTED_CELL = 500
 _BYTES_PER_CELL = {
     2: {"P1": 3_000, "P2": 14_000, "mixed": 20_000, "arnold-winther": 60_000},
     3: {"P1": 6_000, "P2": 45_000, "mixed": 110_000},
@@ -40,6 +46,18 @@ def check_file(size: int, limit: int) -> None:
             f"the file holds {in_bytes(size)}, and the limit is {in_bytes(limit)}. "
             f"Reading it would need about {in_bytes(4 * size)} of memory."
         )
+
+
+def check_array(size: int) -> None:
+    """Refuse an array of `size` bytes in a compressed mesh file, if the file could not hold it uncompressed."""
+    if size > MESH_FILE_BYTES:
+        raise InputError(f"the file holds an array of {in_bytes(size)}, and the limit is {in_bytes(MESH_FILE_BYTES)}")
+
+
+def check_nodes(nodes: int) -> None:
+    """Refuse a deck whose instances add up to more nodes than any mesh within the limit has."""
+    if nodes > CELLS:
+        raise InputError(f"the mesh has over {CELLS:,} nodes, which is the limit")
 
 
 def check_map(points: int, limit: int) -> None:
@@ -65,6 +83,15 @@ def check_cells(cells: int, memory: int) -> None:
         raise InputError(
             f"the mesh has {cells:,} cells, and the limit is {CELLS:,}. "
             f"Solving would need about {in_bytes(memory)} of memory."
+        )
+
+
+def check_arrays(cells: int, available: int) -> None:
+    """Refuse to list the cells of a box and their facets, if that alone would not fit in memory."""
+    if cells * _BYTES_PER_LISTED_CELL > available:
+        raise InputError(
+            f"sorting {cells:,} cells, void ones too, needs about {in_bytes(cells * _BYTES_PER_LISTED_CELL)} of "
+            f"memory, and this machine has {in_bytes(available)}. Use fewer cells."
         )
 
 

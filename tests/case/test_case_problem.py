@@ -53,7 +53,7 @@ def test_a_whole_case(path):
 def test_boxes_are_cut_and_named_as_firedrake_does(path, text):
     path.write_text(text)
     case = read_case(path)
-    problem, box = case.problem(), case._filling.domain.shape
+    problem, box = case.problem(), case._shape
     centroids = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 0)).interpolate(problem.mesh.coordinates)
     assert sorted(box.cell_data()[0].round(9).tolist()) == sorted(centroids.dat.data_ro.round(9).tolist())
     space = problem.mesh.coordinates.function_space()

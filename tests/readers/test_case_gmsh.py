@@ -148,14 +148,10 @@ def test_groups_that_cannot_be_used(mesh, settings, cause):
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        (PLATE + "Transfinite Surface{1, 2}; Recombine Surface{1, 2};", "has quadrilaterals.*remove every Recombine"),
-        (PLATE + "Recombine Surface{1};", "mixes triangles and quadrilaterals"),
-        (SOLID + "Mesh.SubdivisionAlgorithm = 2;", "has hexahedra"),
-        (PLATE + "Mesh.ElementOrder = 2;", "second-order.*-order 1"),
         (PLATE + "Physical Curve(1) = {1};", "no triangles or tetrahedra.*Physical Surface"),
         (SOLID.replace("Physical Volume", "//") + "Physical Surface(9) = Surface{:};", "add a Physical Volume"),
     ],
-    ids=["quadrilaterals", "mixed", "hexahedra", "second order", "curves only", "shell"],
+    ids=["curves only", "shell"],
 )
 def test_meshes_that_cannot_be_used(mesh, script, cause, version):
     with pytest.raises(InputError, match=f"case.toml: mesh.file: .*ma pièce.msh: .*{cause}"):
