@@ -29,7 +29,8 @@ STATUS_COLOURS = {"open": "#f0f0f0", "stick": "#92c5de", "slip": "#fdb863"}
 class Profile:
     """One contact curve, with the `position` of each of its points on the abscissa that `along` names.
 
-    `shear` and `slip` are the components along the curve, in the direction in which `position` grows.
+    `shear` and `slip` are the components along the curve, in the direction in which `position` grows. Curves of one
+    `lane` are pieces of one contact entry that lie side by side, as those of a porous face do, and count as one line.
     """
 
     name: str
@@ -38,11 +39,16 @@ class Profile:
     points: np.ndarray
     pressure: np.ndarray
     gap: np.ndarray
-    style: dict[str, Any]
+    lane: int
     friction: float
     shear: np.ndarray
     slip: np.ndarray
     status: np.ndarray
+
+    @property
+    def style(self) -> dict[str, Any]:
+        """The colour and the dash pattern of the lane."""
+        return line_style(self.lane)
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -72,6 +78,7 @@ def profiles(solution: SolutionData) -> list[Profile]:
         if all(np.all(np.diff(x) > 0) and np.ptp(x) > 0.6 * sum(s) for x, s in zip(coordinates, lengths, strict=True)):
             along, positions = name, coordinates
             break
+    lanes = _lanes([contact.entry[path[0]] for path in paths], positions)
     return [
         Profile(
             contact_name(solution, contact.entry[path[0]]),
@@ -80,13 +87,13 @@ def profiles(solution: SolutionData) -> list[Profile]:
             contact.points[path],
             contact.pressure[path],
             contact.gap[path],
-            line_style(i),
+            lane,
             friction=solution.problem.contacts[contact.entry[path[0]]].friction,
             shear=_along(contact.shear, path, contact.points),
             slip=_along(contact.slip, path, contact.points),
             status=np.zeros(len(path), dtype=int) if contact.status is None else contact.status[path],
         )
-        for i, (path, position) in enumerate(zip(paths, positions, strict=True))
+        for path, position, lane in zip(paths, positions, lanes, strict=True)
     ]
 
 
@@ -96,12 +103,12 @@ def draw_profiles(axes: Axes, lines: list[Profile], quantity: str) -> None:
         _draw_absence(axes, "no contact boundary")
         return
     low, high = _span(lines)
-    entries: list[tuple[Artist, str]] = []
+    entries: dict[int, tuple[Artist, str]] = {}
     for line in lines:
         shown = _widened((line.position >= low) & (line.position <= high))
         position, values = line.position[shown], getattr(line, quantity)[shown]
         (drawn,) = axes.plot(position, values, marker="o" if len(position) <= 40 else "", **line.style)
-        entries.append((drawn, line.name))
+        entries[line.lane] = (drawn, line.name)
         if quantity in ("pressure", "gap"):
             axes.fill_between(position, values, color=line.style["color"], alpha=0.1, linewidth=0)
     axes.set_xlim(low, high)
@@ -110,21 +117,23 @@ def draw_profiles(axes: Axes, lines: list[Profile], quantity: str) -> None:
     label_axes(axes.xaxis, lines[0].along)
     label_axes(axes.yaxis, quantity, ticks=5)
     axes.grid(True)
-    if len(lines) > 1 and quantity == "pressure":
-        draw_legend(axes, entries)
+    if len(entries) > 1 and quantity == "pressure":
+        draw_legend(axes, list(entries.values()))
 
 
 def draw_friction(shear: Axes, slip: Axes, lines: list[Profile]) -> None:
     """Draw the shear between its limits ±μp, and the slip. A band under both shows where each curve sticks or slips."""
     limit: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 0.9}
+    lanes = sorted({line.lane for line in lines})
     for line in lines:
         shear.plot(line.position, np.outer(line.friction * line.pressure, [1, -1]), **limit)
     for axes, quantity in ((shear, "shear"), (slip, "slip")):
         draw_profiles(axes, lines, quantity)
-        thickness = min(0.06, 0.2 / len(lines))
+        thickness = min(0.06, 0.2 / len(lanes))
         bottom, top = axes.get_ylim()
-        axes.set_ylim(bottom - 1.3 * thickness * len(lines) * (top - bottom), top + 0.15 * (top - bottom))
-        for row, line in enumerate(lines):
+        axes.set_ylim(bottom - 1.3 * thickness * len(lanes) * (top - bottom), top + 0.15 * (top - bottom))
+        for line in lines:
+            row = lanes.index(line.lane)
             edges = np.concatenate(
                 [line.position[:1], (line.position[1:] + line.position[:-1]) / 2, line.position[-1:]]
             )
@@ -169,6 +178,17 @@ def draw_history(axes: Axes, solution: SolutionData) -> None:
 def _draw_absence(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.4")
+
+
+def _lanes(entries: list[int], positions: list[np.ndarray]) -> list[int]:
+    """Give each curve the first lane of its entry that has room for it."""
+    reached: list[tuple[int, float]] = []  # the entry of each lane, and the position at which its last curve ends
+    lanes = []
+    for entry, position in zip(entries, positions, strict=True):
+        free = [lane for lane, (owner, end) in enumerate(reached) if owner == entry and end <= position[0]]
+        lanes.append(free[0] if free else len(reached))
+        reached[lanes[-1] : lanes[-1] + 1] = [(entry, position[-1])]
+    return lanes
 
 
 def _along(vectors: np.ndarray | None, path: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -142,6 +142,12 @@ def test_shear_and_slip_have_the_sign_of_the_curve():
     assert (line.along, line.shear[-1], line.slip[-1]) == ("y", -1 / 12, 1)
 
 
+def test_the_pieces_of_a_porous_face_are_one_line():
+    points = np.array([[1, 0], [1, 0.2], [1, 0.5], [1, 0.9], [0, 0.1], [0, 0.6]])
+    contact = surface([(points, [(0, 1), (2, 3), (4, 5)], np.ones(6), np.zeros(6))])
+    assert [line.lane for line in profiles(made(contact=contact))] == [0, 1, 1]
+
+
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_report_and_the_closing_summary_show_it_all_and_names_stay_text(dimension, tmp_path):
     mesh = fd.UnitSquareMesh(4, 4) if dimension == 2 else fd.UnitCubeMesh(4, 2, 2)
