@@ -1,1 +1,1 @@
-"""The bound on the error of a solution, and the refinement that brings it down."""
+"""Bounds on the error of a solution, and refinement until they meet a target. docs/accuracy.md has the proof."""

@@ -36,6 +36,8 @@ _COMMON = {
     "strip_width": Option.positive("auto"),
     "linear_solver": Option.choice("auto", "direct", "iterative"),
     "petsc": Option({}, _petsc_options),
+    "certify": Option.switch(False),
+    "accuracy": Option.positive(None, below=1),
 }
 
 
@@ -54,6 +56,8 @@ class Settings:
     strip_width: Any
     linear_solver: str
     petsc: dict[str, Any]
+    certify: bool = False
+    accuracy: float | None = None
 
     @property
     def exact(self) -> bool:

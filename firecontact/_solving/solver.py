@@ -1,16 +1,32 @@
 """The public Solver."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from firecontact._accuracy.adaptive import Assessor
 from firecontact._output.solution import Solution
-from firecontact._plugins.settings import configure
+from firecontact._plugins.discretization import Discretization
+from firecontact._plugins.settings import Settings, configure
 from firecontact._problem.problem import Problem
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import together
 from firecontact._runtime.progress import Progress
 from firecontact._runtime.step import Step
+from firecontact._runtime.types import Comm
 from firecontact._solving.mesh_solver import MeshSolver
+
+
+class _Unheard(Progress):
+    """Keeps the warnings of a solve to its solution, which may never be shown."""
+
+    def __init__(self, comm: Comm) -> None:
+        super().__init__(comm, verbose=False)
+        self._root = False
+
+
+def _solve_quietly(problem: Problem, settings: Settings, discretization: Discretization, **options: Any) -> Solution:
+    return MeshSolver(problem, settings, discretization, _Unheard(problem.mesh.comm)).solve(**options)
 
 
 class Solver:
@@ -25,7 +41,9 @@ class Solver:
         comm = problem.mesh.comm
         with together(comm):
             checked, discretization = configure(settings, problem.dimension, problem.plane)
-        self._mesh_solver = MeshSolver(problem, checked, discretization, Progress(comm, verbose))
+        self._problem, self._given, self._settings = problem, settings, checked
+        self._progress = Progress(comm, verbose)
+        self._mesh_solver = MeshSolver(problem, checked, discretization, self._progress)
 
     def solve(
         self,
@@ -42,7 +60,23 @@ class Solver:
         `callback` gets each Step, and may return True to stop. `on_step` gets the partial solution after each load step
         but the last. `verify` also solves the monolithic fine problem, and records the distance to it.
         With `warm_start`, the last converged solution is the initial guess.
+
+        With `accuracy`, the solution may lie on a finer mesh, which is that of its `problem`. Each call starts from the
+        given mesh, and `callback` and `on_step` see the solves on all meshes.
         """
-        return self._mesh_solver.solve(
-            callback=callback, on_step=on_step, verify=verify, warm_start=warm_start, **changes
-        )
+        options: dict[str, Any] = {"callback": callback, "on_step": on_step, "verify": verify}
+        solution = self._mesh_solver.solve(**options, warm_start=warm_start, **changes)
+        if not (self._settings.certify or self._settings.accuracy):
+            return solution
+
+        def solve_finer(problem: Problem) -> Solution:
+            # A stored multiscale basis belongs to the first mesh.
+            given = {key: value for key, value in self._given.items() if key != "basis"}
+            return _solve_quietly(problem, *configure(given), **options)
+
+        assessor = Assessor(self._settings, _solve_quietly, self._progress)
+        result = assessor.assess(solution, replace(self._problem, **changes), solve_finer)
+        for warning in result.warnings if result.problem.mesh is not self._problem.mesh else ():
+            if warning not in solution.warnings:
+                self._progress.warn(warning)
+        return result

@@ -1,0 +1,131 @@
+"""Turns a solution and its partners into a Bound, with a message in plain words."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firecontact._accuracy.cells import Cells
+from firecontact._accuracy.constraints import InfiniteEnergy, NoGuarantee
+from firecontact._accuracy.hypercircle import Ball, estimated_ball, proven_ball
+from firecontact._accuracy.outline import Outline
+from firecontact._accuracy.partners import Solve, find_partners
+from firecontact._plugins.settings import Settings
+from firecontact._problem.obstacles import Against
+from firecontact._problem.problem import Problem
+from firecontact._results.solution import Bound, SolutionData
+from firecontact._runtime.errors import SolverError
+
+# The share of the stress, and of the energy, that is allowed for rounding.
+_ROUNDING = 1e-7
+# Data count as resolved while the estimate of what the quadrature misses is below this share of the bound.
+_RESOLVED = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A `bound`, with the squares (c) of its cell errors on the owned `cells`.
+
+    `hopeless` says why no finer mesh would do better, if that is known.
+    """
+
+    bound: Bound
+    cells: Cells
+    squares: np.ndarray
+    hopeless: str | None = None
+
+
+def percent(share: float) -> str:
+    """Return a share in percent, rounded up to two digits."""
+    if not 0 < share < np.inf:
+        return f"{100 * share:g} %"
+    return f"{_rounded(100 * share, 2, np.ceil):g} %"
+
+
+def _rounded(value: float, digits: int, direction: np.ufunc) -> float:
+    unit = 10 ** (np.floor(np.log10(value)) + 1 - digits) if value > 0 else 1.0
+    return float(direction(np.round(value / unit, 9)) * unit)
+
+
+def certify(solution: SolutionData, problem: Problem, settings: Settings, solve: Solve) -> Certificate:
+    """Bound the error of a solution at the end of the problem's last step. Raise SolverError if a partner fails."""
+    end, cells = problem._step_ends()[-1], Cells(problem.mesh)
+    has_friction = any(contact.friction for contact in end.contacts)
+    # Without friction, the way to the last loads leaves no trace.
+    partners = find_partners(solution, problem if has_friction else end, settings, solve)
+    outline, degree = Outline(cells, problem.curved_nodes), solution.stress.ufl_element().embedded_superdegree
+    try:
+        _check_theorem(end)
+        return _certificate(solution, cells, outline, proven_ball(end, cells, outline, partners, degree), None)
+    except NoGuarantee as reason:
+        for partner in (partners.displacement, partners.stress):
+            if not partner.converged:
+                raise SolverError(f"the solve with a second method failed: {partner.message}") from None
+        doubt, is_hopeless = str(reason), isinstance(reason, InfiniteEnergy)
+    estimate = _certificate(solution, cells, outline, estimated_ball(end, cells, partners, degree), doubt)
+    return replace(estimate, hopeless=doubt if is_hopeless else None)
+
+
+def _check_theorem(problem: Problem) -> None:
+    if any(contact.friction for contact in problem.contacts):
+        raise NoGuarantee("no theorem covers friction")
+    if any(isinstance(contact.obstacle, Against) for contact in problem.contacts):
+        raise NoGuarantee("the proof covers rigid obstacles only")
+    if problem.plane == "axisymmetric":
+        raise NoGuarantee("the proof does not cover bodies of revolution")
+
+
+def _certificate(solution: SolutionData, cells: Cells, outline: Outline, ball: Ball, doubt: str | None) -> Certificate:
+    def length(squares: np.ndarray) -> float:
+        return float(np.sqrt(cells.total(squares)))
+
+    reported = ball.norm.stress_of(solution)
+    central, own = ball.norm.squared(ball.centre), ball.norm.squared(reported)
+    size, centre = length(own), length(central)
+    slivers, ripple = outline.allowance(central / cells.volume)
+    curvature = [ripple, slivers * cells.total(slivers) / max(centre**2, 1e-300)]
+    around = [*ball.parts, ball.unresolved, _ROUNDING**2 * central, *curvature]
+    parts = [ball.norm.squared(reported - ball.centre), *around]
+    lengths = [length(part) for part in parts]
+    error, radius, unresolved = sum(lengths), sum(lengths[1:]), length(ball.unresolved)
+    if not np.isfinite(error):
+        raise SolverError("the fields are not finite")
+    if doubt is None and unresolved > _RESOLVED * error + _ROUNDING * size:
+        doubt = "a load, a support value or a modulus changes too abruptly within cells to be integrated reliably"
+
+    # (Σ aᵢ)² = Σ aᵢ² · (Σ aⱼ)/aᵢ, which shares the squared bound out among the cells.
+    squares = sum((part * error / own for part, own in zip(parts, lengths, strict=True) if own), np.zeros(len(cells)))
+    scale = max(size, _ROUNDING**2 * error) or 1.0
+    spread = cells.total(slivers) + cells.total(ripple) + (unresolved + _ROUNDING * centre) * centre
+    low = max(ball.energy[0] - spread, max(centre - radius, 0) ** 2 / 2)
+    high = min(ball.energy[1] + spread, (centre + radius) ** 2 / 2)
+
+    message = _message(error / scale, (low, high), doubt, sum(lengths[-2:]) / scale)
+    cell_error = cells.function(np.sqrt(squares) / scale, "cell_error")
+    return Certificate(Bound(error / scale, (low, high), doubt is None, message, cell_error), cells, squares / scale**2)
+
+
+def _message(error: float, energy: tuple[float, float], doubt: str | None, curvature: float) -> str:
+    low, high = energy
+    digits = int(np.clip(2 - np.log10(max((high - low) / high, 1e-9) if high else 1), 3, 8))
+    bracket = f"{_rounded(low, digits, np.floor):.{digits}g} and {_rounded(high, digits, np.ceil):.{digits}g}"
+    if error >= 1:
+        return (
+            "The error may be larger than the stress itself, so do not trust this result. Refine the mesh, or set "
+            f"`accuracy`. The exact strain energy {'should lie' if doubt else 'lies'} between {bracket}."
+        ) + f" This is no guarantee, since {doubt}." * bool(doubt)
+    if doubt is None:
+        text = (
+            f"The stress is guaranteed to be within {percent(error)} of the exact one, in the energy norm. "
+            f"The exact strain energy lies between {bracket}."
+        )
+        if curvature > 1e-3 * error:
+            text += (
+                " The proof is for the body as meshed, with flat facets. "
+                f"The figure includes an estimated {percent(curvature)} for its curved sides."
+            )
+    else:
+        text = (
+            f"The stress is estimated to be within {percent(error)} of the exact one, in the energy norm, and the "
+            f"strain energy to lie between {bracket}. This is no guarantee, since {doubt}."
+        )
+    return f"{text} Peak values can be further off."
