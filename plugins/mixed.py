@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import firecontact
 from firecontact import plugin
 
@@ -13,6 +15,7 @@ class Mixed(plugin.Discretization):
     """Johnson-Mercier or Arnold-Winther stresses, which do not lock and balance the load on each cell."""
 
     options = {"element": plugin.Option.choice(*_ELEMENTS)}
+    axisymmetric = True
 
     def check(self, dimension: int, enforcement: str) -> None:
         if self.settings["element"] == "arnold-winther" and dimension == 3:
@@ -27,9 +30,33 @@ class Mixed(plugin.Discretization):
         sigma, tau = fd.TrialFunction(stresses), fd.TestFunction(stresses)
         v = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", 1))
         mu = fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree))
+        if problem.plane == "axisymmetric":
+            return _revolved(problem, sigma, tau, v, mu)
         return plugin.MixedModel(
             problem,
             compliance=fd.inner(problem.material.compliance(sigma), tau) * fd.dx,
             divergence=fd.inner(fd.div(sigma), v) * fd.dx,
             traction=fd.inner(sigma * fd.FacetNormal(mesh), mu) * fd.ds,
         )
+
+
+def _revolved(problem: firecontact.Problem, sigma: Any, tau: Any, v: Any, mu: Any) -> plugin.Model:
+    """With the hoop stress s, the balance of a ring of girth w = 2πx is div(wσ) − 2πs eₓ = −wf."""
+    import firedrake as fd
+
+    hoops, w = fd.FunctionSpace(problem.mesh, "DG", 1), problem.girth
+    s, t = fd.TrialFunction(hoops), fd.TestFunction(hoops)
+    shear, lame = problem.material.shear, problem.material.lame
+    # Aσ:τ = (σ:τ − share · tr σ tr τ) / 2μ, where the traces hold the hoop stress too.
+    share, weight = lame / (3 * lame + 2 * shear), w / (2 * shear)
+    return plugin.MixedModel(
+        problem,
+        compliance=weight * (fd.inner(sigma, tau) - share * fd.tr(sigma) * fd.tr(tau)) * fd.dx,
+        divergence=fd.inner(w * fd.div(sigma) + sigma * fd.grad(w), v) * fd.dx,
+        traction=w * fd.inner(sigma * fd.FacetNormal(problem.mesh), mu) * fd.ds,
+        hoop=(
+            -weight * share * s * fd.tr(tau) * fd.dx,
+            weight * (1 - share) * s * t * fd.dx,
+            -2 * fd.pi * s * v[0] * fd.dx,
+        ),
+    )

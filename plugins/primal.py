@@ -10,6 +10,7 @@ class Primal(plugin.Discretization):
     """Lagrange displacements of degree 1 or 2."""
 
     options = {"degree": plugin.Option.choice(1, 2)}
+    axisymmetric = True
 
     def model(self, problem: firecontact.Problem, progress: plugin.Progress) -> plugin.Model:
         """a(u, v) = ∫σ(u):ε(v)"""
@@ -17,8 +18,9 @@ class Primal(plugin.Discretization):
 
         space = fd.VectorFunctionSpace(problem.mesh, "CG", self.settings["degree"])
         u, v = fd.TrialFunction(space), fd.TestFunction(space)
-        stress = problem.material.stress(fd.sym(fd.grad(u)))
-        model = plugin.DisplacementModel(problem, fd.inner(stress, fd.sym(fd.grad(v))) * fd.dx)
+        material = problem.material
+        work = fd.inner(material.stress(material.strain(u)), material.strain(v))
+        model = plugin.DisplacementModel(problem, problem.girth * work * fd.dx)
 
         # λ/μ is 9 at ν = 0.45, and 499 at ν = 0.499.
         limit, poisson = (10, 0.45) if self.settings["degree"] == 1 else (500, 0.499)

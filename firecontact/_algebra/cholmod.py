@@ -9,17 +9,17 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy.linalg import lapack
 
+from firecontact._algebra.dense import mirror_lower
 from firecontact._algebra.ordering import has_metis
-from firecontact._algebra.partial import PartialFactor
-from firecontact._discrete.piece import Piece, Triangle
+from firecontact._algebra.partial import Orderable, PartialFactor, Triangle
 from firecontact._runtime.errors import SolverError
 from firecontact._runtime.firedrake_internals import CompilationError, compiled, petsc_flags
+from firecontact._runtime.types import Comm, Library
 
 # METIS takes as long as this many flops for each unknown. It is asked once the factorization costs three times that.
 _METIS_FLOPS = 7e4
@@ -30,7 +30,7 @@ class NotPositiveDefinite(ArithmeticError):
     """A pivot is not positive, if only by rounding."""
 
 
-def load_cholmod(comm: Any) -> Any:
+def load_cholmod(comm: Comm) -> Library | None:
     """Return the compiled bridge to CHOLMOD, or None if any rank lacks the library or its header."""
     bridge = None
     if PETSc.Sys.hasExternalPackage("cholmod"):
@@ -42,23 +42,26 @@ def load_cholmod(comm: Any) -> Any:
 
 
 @contextmanager
-def _one_thread(bridge: Any) -> Iterator[None]:
+def _one_thread(bridge: Library) -> Iterator[None]:
     """Some versions of CHOLMOD start four threads whatever OMP_NUM_THREADS says, and then take three times as long."""
     if not hasattr(bridge, "omp_set_max_active_levels"):
         yield
         return
-    levels = bridge.omp_get_max_active_levels()
+    levels, threads = bridge.omp_get_max_active_levels(), bridge.omp_get_max_threads()
+    # An OpenBLAS that uses OpenMP would wait for ever for the threads that it has been promised.
+    bridge.omp_set_num_threads(1)
     bridge.omp_set_max_active_levels(0)
     try:
         yield
     finally:
         bridge.omp_set_max_active_levels(levels)
+        bridge.omp_set_num_threads(threads)
 
 
 class _Analysis:
     """Owns CHOLMOD's factor of a matrix with a given pattern."""
 
-    def __init__(self, bridge: Any, triangle: Triangle) -> None:
+    def __init__(self, bridge: Library, triangle: Triangle) -> None:
         matrix, flops = triangle.matrix, ctypes.c_double()
         size = ctypes.c_int64(matrix.shape[0])
         address = bridge.analyze(size, matrix.indptr.ctypes, matrix.indices.ctypes, ctypes.byref(flops))
@@ -71,7 +74,7 @@ class _Analysis:
 class CholmodFactor(PartialFactor):
     library = "cholmod"
 
-    def __init__(self, bridge: Any, piece: Piece) -> None:
+    def __init__(self, bridge: Library, piece: Orderable) -> None:
         self._bridge = bridge
         with PETSc.Log.Event("CholmodAnalyze"):
             triangle = self._analyze(piece)
@@ -90,7 +93,7 @@ class CholmodFactor(PartialFactor):
         self._reversed = np.zeros((triangle.border, triangle.border), order="F")
         bridge.copy_corner(self._factor.handle, ctypes.c_int64(triangle.border), self._reversed.ctypes)
 
-    def _analyze(self, piece: Piece) -> Triangle:
+    def _analyze(self, piece: Orderable) -> Triangle:
         triangle = piece.by_bisection()
         self._factor = _Analysis(self._bridge, triangle)
         size = len(triangle.unknowns)
@@ -104,13 +107,7 @@ class CholmodFactor(PartialFactor):
     def schur_complement(self) -> np.ndarray:
         if not self._reversed.size:
             return np.zeros((0, 0))
-        schur = lapack.dlauum(self._reversed)[0].T
-        # In bands, the mirror image stays in the cache and needs no second matrix.
-        for start in range(0, len(schur), 64):
-            band = slice(start, start + 64)
-            schur[:start, band] = schur[band, :start].T
-            schur[band, band] += np.tril(schur[band, band], -1).T
-        schur = schur[::-1, ::-1]
+        schur = mirror_lower(lapack.dlauum(self._reversed)[0].T)[::-1, ::-1]
         np.fill_diagonal(schur, schur.diagonal() - self._springs)
         return schur
 

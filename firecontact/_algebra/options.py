@@ -7,11 +7,12 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from firecontact._runtime.errors import InputError, SolverError
+from firecontact._runtime.types import Comm
 
 PREFIXES = ("bulk_", "strip_", "monolithic_")
 
 
-def petsc_reason(error: Any) -> str:
+def petsc_reason(error: PETSc.Error) -> str:
     """Return the message of a PETSc error without its call stack."""
     lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()[1:]]
     return " ".join(line for line in lines if "() at " not in line) or str(error)
@@ -40,9 +41,11 @@ class PetscOptions:
     def value(self, prefix: str, key: str) -> str | None:
         """Return what the user has set an option to for a solver, or None."""
         source = self._sources(prefix).get(key)
-        return str(self._given[source]) if source else PETSc.Options().getString(prefix + key, "") or None
+        if source:
+            return "true" if self._given[source] in (None, "") else str(self._given[source])
+        return PETSc.Options().getString(prefix + key, "") or "true" if self.sets(prefix, key) else None
 
-    def unused(self, comm: Any) -> list[str]:
+    def unused(self, comm: Comm) -> list[str]:
         return sorted(set(self._given).difference(*comm.allgather(self._used)))
 
     @contextmanager

@@ -1,9 +1,9 @@
 """Orders of elimination by nested dissection: both halves of a mesh come before the nodes between them."""
 
-from typing import Any
-
 import numpy as np
 from firedrake.petsc import PETSc
+
+from firecontact._runtime.types import SparseMatrix
 
 # How often each axis is halved.
 _BITS = 16
@@ -54,7 +54,7 @@ def has_metis() -> bool:
     return PETSc.Sys.hasExternalPackage("metis")
 
 
-def metis_order(graph: Any) -> np.ndarray:
+def metis_order(graph: SparseMatrix) -> np.ndarray:
     """Order the nodes of a symmetric sparse graph with METIS."""
     graph.sort_indices()
     csr = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType), graph.data.astype(float)

@@ -1,8 +1,31 @@
 """A factorization that stops at the border."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The lower triangle of a symmetric matrix, whose rows are the local `unknowns`. The last `border` are kept.
+
+    Each column starts with its diagonal entry, and is not sorted.
+    """
+
+    matrix: sparse.csc_array
+    unknowns: np.ndarray
+    border: int
+
+
+class Orderable(Protocol):
+    """A matrix that can be assembled in either of two orders of elimination."""
+
+    def by_bisection(self) -> Triangle: ...
+
+    def by_metis(self) -> Triangle: ...
 
 
 class PartialFactor(ABC):

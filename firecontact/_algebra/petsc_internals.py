@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from firecontact._runtime.types import Mat
+
 # The extension module links against the PETSc library in use, so its handle resolves PETSc's symbols.
 _PETSC = ctypes.CDLL(PETSc.__file__)
 
@@ -16,13 +18,13 @@ def _call(name: str, *arguments: Any) -> None:
         raise PETSc.Error(code)
 
 
-def stop_at_schur_complement(factor: Any, rows: np.ndarray) -> None:
+def stop_at_schur_complement(factor: Mat, rows: np.ndarray) -> None:
     """Tell a factor, before its analysis, to leave the given rows uneliminated."""
     kept = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
     _call("MatFactorSetSchurIS", ctypes.c_void_p(factor.handle), ctypes.c_void_p(kept.handle))
 
 
-def take_schur_complement(factor: Any, size: int) -> np.ndarray:
+def take_schur_complement(factor: Mat, size: int) -> np.ndarray:
     """Return the Schur complement. From then on, the factor solves for the other rows with these held at zero."""
     handle, entries = ctypes.c_void_p(), ctypes.POINTER(ctypes.c_double)()
     _call("MatFactorGetSchurComplement", ctypes.c_void_p(factor.handle), ctypes.byref(handle), None)

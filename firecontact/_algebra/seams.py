@@ -6,16 +6,17 @@ which are in rising order.
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy.linalg import LinAlgError, blas, lapack, solve_triangular
 
-from firecontact._algebra.linear import SPARE_PERCENTS, reason_name
-from firecontact._discrete.subdomain import empty_matrix
+from firecontact._algebra.indexing import empty_matrix
+from firecontact._algebra.ksp import reason_name, with_enough_workspace
 from firecontact._runtime.errors import SolverError
 from firecontact._runtime.parallel import joined, sum_in_place, summed
+from firecontact._runtime.types import Comm, Mat
 
 # Up to this many unknowns, repeating a dense factorization on every rank is cheaper than the messages of a shared one.
 REPEATED_LIMIT = 1500
@@ -35,7 +36,7 @@ class Seams(ABC):
         """Return the seams for the last forces and these values of the listed unknowns."""
 
 
-def join(comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
+def join(comm: Comm, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
     """Return the seams of a skeleton of `total` unknowns."""
     if total - listed <= max(REPEATED_LIMIT, listed):
         # MUMPS gets past a pivot that rounding has made negative.
@@ -58,7 +59,7 @@ def _block(own: np.ndarray, places: np.ndarray, rows: range, columns: range) -> 
 class _Repeated(Seams):
     """Every rank factors the seams, with LAPACK."""
 
-    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+    def __init__(self, comm: Comm, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
         kept, seams = range(listed), range(listed, total)
         coupling, matrix = (sum_in_place(comm, _block(own, places, rows, seams)) for rows in (kept, seams))
         self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
@@ -82,7 +83,7 @@ class _Repeated(Seams):
 class _Distributed(Seams):
     """MUMPS factors the seams on all ranks. Each holds some rows of their coupling to the listed unknowns."""
 
-    def __init__(self, comm: Any, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
+    def __init__(self, comm: Comm, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
         self._comm = comm
         first, size = np.searchsorted(places, listed), total - listed
         columns, rows = places[:first].astype(PETSc.IntType), (places[first:] - listed).astype(PETSc.IntType)
@@ -93,7 +94,9 @@ class _Distributed(Seams):
         coupling = PETSc.Mat().createDense((matrix.sizes[0], (None, listed)), comm=comm)
         coupling.setValues(rows, columns, own[first:, :first], PETSc.InsertMode.ADD)
         coupling.assemble()
-        self._factor(matrix)
+        if failure := with_enough_workspace(partial(self._factor, matrix)):
+            reason = reason_name(PETSc.PC.FailedReason, failure)
+            raise SolverError(f"the factorization of the seams between the ranks failed: PETSc reports {reason}")
         response = coupling.duplicate()
         self._pc.getFactorMatrix().matSolve(coupling, response)
         self._rows = slice(*matrix.getOwnershipRange())
@@ -107,21 +110,15 @@ class _Distributed(Seams):
         lengths = summed(self._comm, np.bincount(rows, minlength=size) * len(rows))[start:stop, None]
         return np.minimum(lengths, [stop - start, size - stop + start])
 
-    def _factor(self, matrix: Any) -> None:
-        for spare_percent in SPARE_PERCENTS:
-            self._pc = PETSc.PC().create(self._comm)
-            self._pc.setOperators(matrix)
-            self._pc.setType("cholesky")
-            self._pc.setFactorSolverType("mumps")
-            self._pc.setFactorSetUpSolverType()
-            self._pc.getFactorMatrix().setMumpsIcntl(14, spare_percent)
-            self._pc.setUp()
-            failure = max(self._comm.allgather(self._pc.getFailedReason()))
-            if failure != PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
-                break
-        if failure:
-            reason = reason_name(PETSc.PC.FailedReason, failure)
-            raise SolverError(f"the factorization of the seams between the ranks failed: PETSc reports {reason}")
+    def _factor(self, matrix: Mat, spare_percent: int) -> int:
+        self._pc = PETSc.PC().create(self._comm)
+        self._pc.setOperators(matrix)
+        self._pc.setType("cholesky")
+        self._pc.setFactorSolverType("mumps")
+        self._pc.setFactorSetUpSolverType()
+        self._pc.getFactorMatrix().setMumpsIcntl(14, spare_percent)
+        self._pc.setUp()
+        return max(self._comm.allgather(self._pc.getFailedReason()))
 
     def condense(self, forces: np.ndarray) -> np.ndarray:
         self._forces.array[:] = forces[self._rows]

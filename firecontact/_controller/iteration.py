@@ -42,37 +42,45 @@ class Controller:
     tolerance: float
     max_iterations: int
 
-    def run(self, update: Alternating, observer: Callable[[Step], bool]) -> Outcome:
-        """Iterate. The observer is told of each step, and returns True to stop."""
-        done = self._work()
+    def run(
+        self, update: Alternating, observer: Callable[[Step], bool], has_fields: bool
+    ) -> tuple[Outcome, Trace, Trace]:
+        """Iterate, and return the outcome with the last traces of the bulk and of the strip.
+
+        The observer is told each step, and returns True to stop. Within a load step the fine fields are not at hand,
+        and the interface alone decides.
+        """
+        done, uses_fields = self._work(), has_fields and not update.is_exact
         for iteration in range(1, self.max_iterations + 1):
-            from_bulk, from_strip = update.advance(self.bulk, self.strip)
-            change, mismatch = self._measure(from_bulk, from_strip, thorough=iteration == 1)
-            assert from_strip.active is not None
+            traces = update.advance(self.bulk, self.strip)
+            change, mismatch = self._measure(*traces, uses_fields, first=iteration == 1)
             work = self._work()
-            stopped = observer(Step(iteration, change, int(from_strip.active.sum()), *(work - done).tolist()))
+            stopped = observer(Step(iteration, change, traces[1].active, *(work - done).tolist()))
             done = work
-            if change <= self.tolerance and mismatch <= max(update.slack * self.tolerance, _ROUNDING):
-                return Outcome(True, f"converged in {iteration} iteration{'s' * (iteration > 1)}")
+            has_settled = change <= self.tolerance and mismatch <= max(update.slack * self.tolerance, _ROUNDING)
+            # With an exact operator, a second iteration refines the first, and any further change is rounding.
+            is_solved = update.is_exact and iteration > has_fields and np.isfinite(change)
+            if is_solved or has_settled:
+                return Outcome(True, f"converged in {iteration} iteration{'s' * (iteration > 1)}"), *traces
             if not np.isfinite(change + mismatch):
-                return Outcome(False, f"the iteration broke down: iteration {iteration} is not finite")
+                return Outcome(False, f"the iteration broke down: iteration {iteration} is not finite"), *traces
             if stopped:
-                return Outcome(False, f"stopped by the callback at iteration {iteration}")
-        return Outcome(
-            False,
+                return Outcome(False, f"stopped by the callback at iteration {iteration}"), *traces
+        message = (
             f"reached max_iterations = {self.max_iterations} with a relative change of {change:.1e} and a mismatch "
-            f"of {mismatch:.1e} between bulk and strip; the tolerance is {self.tolerance:g}",
+            f"of {mismatch:.1e} between bulk and strip; the tolerance is {self.tolerance:g}"
         )
+        return Outcome(False, message), *traces
 
     def _work(self) -> np.ndarray:
         return np.array([self.strip.newton, self.bulk.krylov + self.strip.krylov])
 
-    def _measure(self, from_bulk: Trace, from_strip: Trace, thorough: bool) -> tuple[float, float]:
+    def _measure(self, from_bulk: Trace, from_strip: Trace, uses_fields: bool, first: bool) -> tuple[float, float]:
         # A body that only moves rigidly has no stress but rounding, so its size gets a floor from the displacement.
         floor = 1e-12 * float(self.stiffness @ from_strip.displacement**2)
         stress_change, stress = self.bulk.stress_norms() + self.strip.stress_norms()
         change = _ratio(stress_change, stress + floor)
-        if thorough or change <= self.tolerance:
+        if uses_fields and (first or change <= self.tolerance):
             (stress_change, stress), displacement = self.bulk.norms() + self.strip.norms()
             change = max(_ratio(stress_change, stress + floor), _ratio(*displacement))
         jump, imbalance = from_bulk.displacement - from_strip.displacement, from_bulk.force + from_strip.force

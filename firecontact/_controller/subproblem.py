@@ -11,12 +11,12 @@ class Trace:
     """What one side tells the other: its `displacement` x on the interface, and the `force` q that holds it there.
 
     A side with the Robin operator D answers with the solution that has q + Dx = D·displacement − force, which is
-    the paper's update in terms that let each side choose its own D. The strip adds its `active` contact points.
+    the paper's update in terms that let each side choose its own D. The strip adds the number of its `active` points.
     """
 
     displacement: np.ndarray
     force: np.ndarray
-    active: np.ndarray | None = None
+    active: int = 0
 
 
 class Subproblem(ABC):

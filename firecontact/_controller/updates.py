@@ -10,6 +10,7 @@ class Alternating:
 
     # How far above the tolerance the mismatch on the interface may be when the iterates have stopped changing.
     slack = 1e3
+    is_exact = False
 
     def __init__(self, start: Trace) -> None:
         self._for_strip = start
@@ -23,6 +24,12 @@ class Alternating:
 
     def _next(self, from_bulk: Trace) -> Trace:
         return from_bulk
+
+
+class Direct(Alternating):
+    """The same where the strip's Robin operator is the bulk's exact response, so that one iteration solves the problem."""
+
+    is_exact = True
 
 
 class Simultaneous(Alternating):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from firecontact._algebra.indexing import components
 from firecontact._discrete.model import Model
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
@@ -24,8 +25,7 @@ class Bulk:
         """
         d, nodes = self.model.dimension, self.model.nodes
         frame, fixed = self._subdomain.cell_frames(slice(None))
-        ids = nodes.ids[nodes.of_cells[self.cells]].astype(np.int64)
-        numbers = (d * ids[:, :, None] + np.arange(d)).reshape(fixed.shape)
+        numbers = components(nodes.ids[nodes.of_cells[self.cells]], d).reshape(fixed.shape)
         listed = d * self._interface.node.astype(np.int64) + self._interface.axis
         place = np.where(np.isin(numbers, listed), np.searchsorted(listed, numbers), -1)
         return numbers, frame, fixed, place

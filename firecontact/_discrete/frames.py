@@ -1,4 +1,4 @@
-"""Local axes at boundary nodes, so that every support and every contact condition bears on a single unknown."""
+"""Local axes at boundary nodes, so that every condition of a support bears on a single unknown."""
 
 from dataclasses import dataclass
 
@@ -24,6 +24,26 @@ class Frames:
         """Return which of the given nodes have a frame, and the rows of those frames."""
         found = np.flatnonzero(np.isin(nodes, self.nodes))
         return found, np.searchsorted(self.nodes, nodes[found])
+
+    def of(self, nodes: np.ndarray) -> "Frames":
+        """Return the frames of the given nodes. Those that have none get the Cartesian axes, all free."""
+        (found, rows), d = self.find(nodes), self.fixed.shape[1]
+        basis, values = np.tile(np.eye(d), (len(nodes), 1, 1)), np.zeros((len(nodes), d))
+        fixed = np.zeros(values.shape, dtype=bool)
+        basis[found], fixed[found], values[found] = self.basis[rows], self.fixed[rows], self.values[rows]
+        return Frames(nodes, basis, fixed, values)
+
+    def prescribed(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the displacements (nodes, d) that the given nodes have while their free unknowns are zero."""
+        (found, rows), values = self.find(nodes), np.zeros((len(nodes), self.fixed.shape[1]))
+        values[found] = np.einsum("nij,nj->ni", self.basis[rows], self.values[rows])
+        return values
+
+    def pinned(self, nodes: np.ndarray, axes: np.ndarray) -> "Frames":
+        """Return these frames with some more unknowns fixed, at zero."""
+        frames = self.of(np.union1d(self.nodes, nodes))
+        frames.fixed[np.searchsorted(frames.nodes, nodes), axes] = True
+        return frames
 
     def matches(self, other: "Frames") -> bool:
         """Say whether both give the same matrices. The prescribed values may differ."""

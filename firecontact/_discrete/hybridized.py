@@ -9,16 +9,17 @@ Eliminating σ and u leaves a symmetric positive semidefinite matrix on x. Tract
 stress method, become loads on x, and so hold on inclined sides, at corners and where they jump.
 """
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 
-from firecontact._discrete.model import Model, State, VolumeTerm, apply, as_function, chunks
+from firecontact._discrete.model import Cells, Model, State, VolumeTerm, apply, as_function, chunks
 from firecontact._problem.problem import Problem
 from firecontact._runtime.firedrake_internals import cell_tensors
 from firecontact._runtime.parallel import extremes
+from firecontact._runtime.types import Form, Function
 
 # A polynomial stress is symmetric at each vertex, so a cell's tractions miss one pattern there. Where the edges at a
 # vertex lie on two lines, no cell resists that pattern of x. Springs of this share of the least shear modulus
@@ -31,27 +32,48 @@ class MixedModel(Model):
 
     `compliance` is ∫Aσ:τ dx, `divergence` is ∫div σ·v dx with v in a vector DG space, and `traction` is ∫σn·μ ds
     with μ in a vector "HDiv Trace" space that holds all tractions of the element.
+
+    A body of revolution has a further trial stress s around its axis, in a scalar DG space with the test function t.
+    `hoop` then holds the three forms in s: its compliance against τ and against t, and its part of the divergence.
     """
 
-    def __init__(self, problem: Problem, compliance: Any, divergence: Any, traction: Any) -> None:
+    def __init__(
+        self, problem: Problem, compliance: Form, divergence: Form, traction: Form, hoop: Sequence[Form] = ()
+    ) -> None:
         self._stress_space, displacement_space, space = (
             form.arguments()[0].function_space() for form in (compliance, divergence, traction)
         )
         super().__init__(problem, space, displacement_space)
         a, b, c = cell_tensors(compliance), cell_tensors(divergence), cell_tensors(traction)
-        (cells, m, s), n = b.shape, c.shape[1]
-        self.stiffness, self.lift, self.bubble = (
-            np.empty((cells, n, n)),
-            np.empty((cells, m, n)),
-            np.empty((cells, m, m)),
-        )
+        (cells, m, self._in_plane), n = b.shape, c.shape[1]
+        self.dofs = self._stress_space.dim() + displacement_space.dim() - self._shared_tractions()
+        self._hoop_space = hoop[1].arguments()[0].function_space() if hoop else None
+        if self._hoop_space is not None:
+            coupling, own, radial = map(cell_tensors, hoop)
+            a, b = np.block([[a, coupling], [coupling.swapaxes(1, 2), own]]), np.concatenate([b, radial], axis=2)
+            c = np.pad(c, ((0, 0), (0, 0), (0, own.shape[1])))
+            self.dofs += self._hoop_space.dim()
+        s, rigid = b.shape[2], self.dimension * (self.dimension + 1) // 2
+        self.stiffness, self.lift, self.bubble = (np.empty((cells, *shape)) for shape in ((n, n), (m, n), (m, m)))
         self._stress_of_nodal, self._stress_of_force = np.empty((cells, s, n)), np.empty((cells, s, m))
-        rigid = self.dimension * (self.dimension + 1) // 2
-        self._jumps = self._trace_jumps() if s - m < n - rigid else np.zeros((n, 0))
-        self._springs = _SPRING * extremes(self.comm, self.shear)[0] * self.volumes ** (1 - 2 / self.dimension)
+        self._jumps = self._trace_jumps() if self._in_plane - m < n - rigid else np.zeros((n, 0))
+        lengths = self.volumes ** (1 - 2 / self.dimension) * self.girth(self.centroids)
+        self._springs = _SPRING * extremes(self.comm, self.shear)[0] * lengths
         for chunk in chunks(cells, s * s):
             self._eliminate(chunk, a[chunk], b[chunk], c[chunk])
-        self.dofs = self._stress_space.dim() + displacement_space.dim() - self._shared_tractions()
+        if self.is_axisymmetric:
+            self._tie_axis()
+
+    def _tie_axis(self) -> None:
+        """No traction acts on the axis, so nothing holds the nodes there. Let them follow the cell's other nodes."""
+        on_axis = self.on_axis(self.reference_nodes @ self.corners())
+        cells = np.flatnonzero(on_axis.any(axis=1))
+        tied = on_axis[cells].astype(float)
+        own = tied[:, :, None] * np.eye(tied.shape[1])
+        lag = own - tied[:, :, None] * ((1 - tied) / (1 - tied).sum(axis=1, keepdims=True))[:, None]
+        stiffness = (self.shear * self.girth(self.centroids))[cells, None, None]
+        self.stiffness[cells, ::2, ::2] += stiffness * own
+        self.stiffness[cells, 1::2, 1::2] += stiffness * lag.swapaxes(1, 2) @ lag
 
     def _eliminate(self, cells: slice, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
         assert self.lift is not None and self.bubble is not None
@@ -82,19 +104,27 @@ class MixedModel(Model):
         return 1 / transmission
 
     def volume_term(self) -> VolumeTerm:
-        flux = cell_tensors(fd.inner(fd.FacetNormal(self.problem.mesh), fd.TestFunction(self.space)) * fd.ds)
+        girth, d = self.problem.girth, 3 if self.is_axisymmetric else self.dimension
+        flux = cell_tensors(fd.inner(girth * fd.FacetNormal(self.problem.mesh), fd.TestFunction(self.space)) * fd.ds)
         # Under a uniform pressure a cell has the harmonic mean of the bulk modulus. Splitting off less than that
         # leaves a positive semidefinite rest, of the size of the shear modulus.
         material, one = self.problem.material, fd.TestFunction(fd.FunctionSpace(self.problem.mesh, "DG", 0))
-        yielding = one / (material.lame + 2 * material.shear / self.dimension) * fd.dx(degree=4)
+        yielding = girth * one / (material.lame + 2 * material.shear / d) * fd.dx(degree=4)
         modulus = self.volumes / cell_tensors(yielding)[:, 0]
-        split = np.maximum(modulus - 2 * self.shear / self.dimension, 0.1 * modulus)
+        split = np.maximum(modulus - 2 * self.shear / d, 0.1 * modulus)
         return VolumeTerm(flux, split / self.volumes, self.volumes / (2 * self.shear))
 
-    def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
+    def _further_stress_norm(self, cells: Cells, nodal: np.ndarray, force: np.ndarray | None) -> float:
         in_springs = self._springs[cells] @ np.square(nodal @ self._jumps).sum(axis=1)
-        return super().stress_norm(cells, nodal, force) - float(in_springs)
+        return super()._further_stress_norm(cells, nodal, force) - float(in_springs)
 
-    def stress(self, state: State, displacement: Any) -> Any:
-        values = apply(self._stress_of_nodal, state.nodal) + apply(self._stress_of_force, state.force)
-        return as_function(self._stress_space, values, "stress")
+    def _stress_unknowns(self, state: State, rows: slice) -> np.ndarray:
+        return apply(self._stress_of_nodal[:, rows], state.nodal) + apply(self._stress_of_force[:, rows], state.force)
+
+    def stress(self, state: State, displacement: Function) -> Function:
+        return as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")
+
+    def hoop_stress(self, state: State, displacement: Function) -> Function | None:
+        if self._hoop_space is None:
+            return None
+        return as_function(self._hoop_space, self._stress_unknowns(state, slice(self._in_plane, None)), "hoop_stress")

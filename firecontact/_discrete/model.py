@@ -8,7 +8,6 @@ L = I and G = 0. A stress method gets there by hybridization, with its nodes on 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -23,6 +22,10 @@ from firecontact._runtime.firedrake_internals import (
     reference_mass,
     reference_nodes,
 )
+from firecontact._runtime.types import Expression, Form, Function, FunctionSpace
+
+# Owned cells, as their numbers or as a slice.
+Cells = np.ndarray | slice
 
 
 @dataclass(frozen=True)
@@ -83,12 +86,13 @@ class Model(ABC):
     lift: np.ndarray | None = None
     bubble: np.ndarray | None = None
 
-    def __init__(self, problem: Problem, space: Any, displacement_space: Any) -> None:
+    def __init__(self, problem: Problem, space: FunctionSpace, displacement_space: FunctionSpace) -> None:
         self.problem = problem
         self.space = space
         self.displacement_space = displacement_space
         self.comm = problem.mesh.comm
         self.dimension = problem.dimension
+        self.is_axisymmetric = problem.plane == "axisymmetric"
         self.size = float(np.ptp(problem.bounding_box, axis=0).max())
         self.nodes = Nodes(space)
         self.reference_nodes = reference_nodes(space)
@@ -99,11 +103,11 @@ class Model(ABC):
         self.shear = self._sample(problem.material.shear)
         self.lame = self._sample(problem.material.lame)
 
-    def _sample(self, expression: Any) -> np.ndarray:
+    def _sample(self, expression: Expression) -> np.ndarray:
         values = at_centroids(self.problem.mesh, expression)
         return values.dat.data_ro[owned_cell_nodes(values.function_space())[:, 0]]
 
-    def corners(self, cells: Any = slice(None)) -> np.ndarray:
+    def corners(self, cells: Cells = slice(None)) -> np.ndarray:
         """Return the vertex coordinates of the given cells."""
         return np.take(self.coordinates, self.vertices.of_cells[cells], axis=0)
 
@@ -121,6 +125,45 @@ class Model(ABC):
             across = edges[:, 1, ::-1] * [0.5, -0.5] if d == 2 else np.cross(edges[:, 1], edges[:, 2]) / 6
             self.centroids[cells] = np.einsum("cvi->ci", corners) / (d + 1)
             self.volumes[cells] = abs(np.einsum("ci,ci->c", edges[:, 0], across))
+        if self.is_axisymmetric:
+            self.volumes *= self.girth(self.centroids)
+
+    def girth(self, points: np.ndarray) -> np.ndarray:
+        """Return `Problem.girth` at points (…, d)."""
+        return 2 * np.pi * abs(points[..., 0]) if self.is_axisymmetric else np.ones(points.shape[:-1])
+
+    def on_axis(self, points: np.ndarray) -> np.ndarray:
+        """Say which points (…, d) lie on the axis of a body of revolution."""
+        return self.is_axisymmetric & (points[..., 0] <= 1e-9 * self.problem.bounding_box[1, 0])
+
+    @cached_property
+    def node_positions(self) -> np.ndarray:
+        """The coordinates of the owned nodes."""
+        mesh = self.problem.mesh
+        if self.space.ufl_element() == mesh.coordinates.ufl_element():
+            return self.coordinates[: self.nodes.owned]
+        return self._at_owned_nodes(self.reference_nodes @ self.corners())
+
+    @cached_property
+    def node_bodies(self) -> np.ndarray:
+        """The body of each owned node."""
+        if self.bodies[0] == 1:
+            return np.zeros(self.nodes.owned, dtype=int)
+        return np.rint(self._at_owned_nodes(self.bodies[1][:, None, None])[:, 0]).astype(int)
+
+    def _at_owned_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Return a field on the owned nodes, from its values (cells, nodes, components) on the owned cells."""
+        local = np.zeros((len(self.nodes), values.shape[-1] + 1))
+        local[self.nodes.of_cells, :-1], local[self.nodes.of_cells, -1] = values, 1
+        total = self.nodes.add_up(local)
+        return total[:, :-1] / total[:, -1:]
+
+    @cached_property
+    def node_stiffness(self) -> np.ndarray:
+        """The diagonal of the assembled stiffness matrix at each owned node, as the mean of its components."""
+        diagonal = np.einsum("cii->ci", self.stiffness)
+        diagonal = sum(diagonal[:, axis :: self.dimension] for axis in range(self.dimension)) / self.dimension
+        return self.nodes.add_up(self.nodes.sum_cells(self.nodes.of_cells, diagonal))[:, 0]
 
     @cached_property
     def bodies(self) -> tuple[int, np.ndarray]:
@@ -135,27 +178,45 @@ class Model(ABC):
         """Return the term that iterative solvers should split off as a pressure field, if any."""
         return None
 
-    def nodal_forces(self, cells: Any, load: Load) -> np.ndarray:
+    def nodal_forces(self, cells: Cells, load: Load) -> np.ndarray:
         """Return t + Lᵀf for the load of the given cells."""
         lifted = load.force if self.lift is None else np.einsum("cij,ci->cj", self.lift[cells], load.force)
         return load.traction + lifted
 
-    def state(self, cells: Any, nodal: np.ndarray, force: np.ndarray) -> State:
+    def state(self, cells: Cells, nodal: np.ndarray, force: np.ndarray) -> State:
         """Complete the nodal displacements of the given cells to a solution."""
         if self.lift is None or self.bubble is None:
             return State(nodal, force, nodal)
         return State(nodal, force, apply(self.lift[cells], nodal) + apply(self.bubble[cells], force))
 
+    def _without_translation(self, nodal: np.ndarray) -> np.ndarray:
+        """Return displacements relative to each cell's first node, so that a large rigid motion costs fewer digits."""
+        n, d = nodal.shape[1], self.dimension
+        rigid = np.arange(d) > 0 if self.is_axisymmetric else np.ones(d)
+        return nodal @ (np.eye(n) - np.tile(np.eye(n, d) * rigid, n // d))
+
+    def inner_forces(self, state: State) -> tuple[np.ndarray, float]:
+        """Return Kx for each owned cell of a solution, and ∫σ:Aσ over them."""
+        forces, total = np.empty(state.nodal.shape), 0.0
+        for cells in chunks(len(forces), forces.shape[1] ** 2):
+            relative = self._without_translation(state.nodal[cells])
+            forces[cells] = apply(self.stiffness[cells], relative)
+            total += float(np.vdot(relative, forces[cells]))
+        return forces, total + self._further_stress_norm(slice(None), state.nodal, state.force)
+
     def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
         """Return ∫σ:Aσ over the given cells of this rank."""
-        # Without the translation, a large rigid motion costs fewer digits.
-        n, total = nodal.shape[1], 0.0
-        relative = np.eye(n) - np.tile(np.eye(n, self.dimension), len(self.reference_nodes))
-        for rows in chunks(len(cells), n * n):
-            total += _quadratic(self.stiffness, cells[rows], nodal[rows] @ relative)
-            if force is not None and self.bubble is not None:
-                total += _quadratic(self.bubble, cells[rows], force[rows])
+        total = self._further_stress_norm(cells, nodal, force)
+        for rows in chunks(len(cells), nodal.shape[1] ** 2):
+            relative = self._without_translation(nodal[rows])
+            total += float(np.vdot(relative, apply(np.take(self.stiffness, cells[rows], axis=0), relative)))
         return total
+
+    def _further_stress_norm(self, cells: Cells, nodal: np.ndarray, force: np.ndarray | None) -> float:
+        """Return what ∫σ:Aσ has beyond xᵀKx."""
+        if force is None or self.bubble is None:
+            return 0.0
+        return float(np.vdot(force, apply(self.bubble[cells], force)))
 
     def displacement_norm(self, cells: np.ndarray, displacement: np.ndarray) -> float:
         """Return ∫u·u over the given cells of this rank."""
@@ -165,20 +226,20 @@ class Model(ABC):
             for rows in chunks(len(cells), len(mass))
         )
 
-    def displacement(self, state: State) -> Any:
+    def displacement(self, state: State) -> Function:
         """Return the displacement of a solution on all cells, as a Function."""
         return as_function(self.displacement_space, state.displacement, "displacement")
 
     @abstractmethod
-    def stress(self, state: State, displacement: Any) -> Any:
+    def stress(self, state: State, displacement: Function) -> Function:
         """Return the stress of a solution on all cells, as a Function."""
 
+    def hoop_stress(self, state: State, displacement: Function) -> Function | None:
+        """Return the stress around the axis of a body of revolution, as a Function."""
+        return None
 
-def _quadratic(matrices: np.ndarray, cells: np.ndarray, vectors: np.ndarray) -> float:
-    return float(np.vdot(vectors, apply(np.take(matrices, cells, axis=0), vectors)))
 
-
-def as_function(space: Any, cell_values: np.ndarray, name: str) -> Any:
+def as_function(space: FunctionSpace, cell_values: np.ndarray, name: str) -> Function:
     """Return the Function that has the given values on the owned cells."""
     function = fd.Function(space, name=name)
     nodes = owned_cell_nodes(space)
@@ -196,14 +257,25 @@ class DisplacementModel(Model):
     The stress is Hooke's law of the displacement, interpolated into discontinuous polynomials of one degree less.
     """
 
-    def __init__(self, problem: Problem, stiffness: Any) -> None:
+    def __init__(self, problem: Problem, stiffness: Form) -> None:
         space = stiffness.arguments()[0].function_space()
         super().__init__(problem, space, space)
         self.stiffness = cell_tensors(stiffness)
         self.dofs = space.dim()
 
-    def stress(self, state: State, displacement: Any) -> Any:
+    def stress(self, state: State, displacement: Function) -> Function:
+        hooke = self._hooke(displacement)
+        in_plane = fd.as_matrix([[hooke[i, j] for j in range(2)] for i in range(2)]) if self.is_axisymmetric else hooke
         space = fd.TensorFunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1)
-        hooke = self.problem.material.stress(fd.sym(fd.grad(displacement)))
         with known_on_owned_cells(displacement, state.displacement):
-            return interpolated(hooke, space, "stress")
+            return interpolated(in_plane, space, "stress")
+
+    def hoop_stress(self, state: State, displacement: Function) -> Function | None:
+        if not self.is_axisymmetric:
+            return None
+        # The nodes of this variant lie inside the cells, so none is on the axis.
+        space = fd.FunctionSpace(self.problem.mesh, "DG", self.space.ufl_element().degree() - 1, variant="spectral")
+        return interpolated(self._hooke(displacement)[2, 2], space, "hoop_stress")
+
+    def _hooke(self, displacement: Function) -> Expression:
+        return self.problem.material.stress(self.problem.material.strain(displacement))

@@ -1,7 +1,5 @@
 """The nodes of a function space across the ranks."""
 
-from typing import Any
-
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
@@ -9,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from firecontact._runtime.firedrake_internals import global_node_numbers, owned_cell_nodes
 from firecontact._runtime.parallel import joined
+from firecontact._runtime.types import FunctionSpace
 
 
 class Nodes:
@@ -17,7 +16,7 @@ class Nodes:
     `of_cells` lists the local nodes of each owned cell, and `ids` gives their global numbers.
     """
 
-    def __init__(self, space: Any) -> None:
+    def __init__(self, space: FunctionSpace) -> None:
         self.comm = space.mesh().comm
         self.of_cells = owned_cell_nodes(space)
         self.ids, self.owned = global_node_numbers(space)
@@ -35,7 +34,7 @@ class Nodes:
         values = np.concatenate([owned, np.zeros((len(self) - self.owned, *owned.shape[1:]))])
         return self._exchange(values, PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
 
-    def _exchange(self, values: np.ndarray, mode: Any, direction: Any) -> np.ndarray:
+    def _exchange(self, values: np.ndarray, mode: int, direction: int) -> np.ndarray:
         if self.comm.size == 1:
             return values
         values = np.array(values, dtype=float, order="C")
@@ -46,6 +45,11 @@ class Nodes:
         ghosted.ghostUpdate(mode, direction)
         ghosted.destroy()
         return values
+
+    def sum_cells(self, cell_nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the sums (local nodes, components) of values at some cells' nodes, with one row a cell, on this rank."""
+        columns = values.reshape(-1, values.shape[1] // cell_nodes.shape[1]).T
+        return np.column_stack([np.bincount(cell_nodes.ravel(), column, len(self)) for column in columns]).astype(float)
 
     def touches(self, cells: np.ndarray) -> np.ndarray:
         """Count, for each owned node, how many of the given cells of all ranks hold it."""

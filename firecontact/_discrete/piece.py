@@ -1,28 +1,17 @@
 """One rank's share of a subdomain, assembled for a factorization that stops at its border."""
 
 from ctypes import c_int64
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
 
+from firecontact._algebra.indexing import components
 from firecontact._algebra.ordering import bisection_order, metis_order
+from firecontact._algebra.partial import Triangle
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.firedrake_internals import compiled
-
-
-@dataclass(frozen=True)
-class Triangle:
-    """The lower triangle of a symmetric matrix, whose rows are the local `unknowns`. The last `border` are kept.
-
-    Each column starts with its diagonal entry, and is not sorted.
-    """
-
-    matrix: sparse.csc_array
-    unknowns: np.ndarray
-    border: int
 
 
 class Piece:
@@ -54,7 +43,7 @@ class Piece:
     def _triangle(self, nodes: np.ndarray) -> Triangle:
         subdomain, model = self._subdomain, self._subdomain.model
         d, (cells, width) = model.dimension, subdomain.cell_nodes.shape
-        order = (d * nodes + np.arange(d)[:, None]).T.ravel()
+        order = components(nodes, d).ravel()
         order = np.concatenate([order[self._inner.ravel()[order]], self._border], dtype=PETSc.IntType)
         size, place = len(order), np.empty(self._inner.size, dtype=PETSc.IntType)
         place[order] = np.arange(size)

@@ -5,13 +5,13 @@ The seams are eliminated next.
 """
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from firecontact._algebra.cholmod import CholmodFactor, NotPositiveDefinite, load_cholmod
+from firecontact._algebra.indexing import components
+from firecontact._algebra.method import Method
 from firecontact._algebra.mumps import MumpsFactor
-from firecontact._algebra.options import PetscOptions
 from firecontact._algebra.partial import PartialFactor
 from firecontact._algebra.seams import join
 from firecontact._discrete.model import Load, State
@@ -19,28 +19,29 @@ from firecontact._discrete.piece import Piece
 from firecontact._discrete.reduction import Reduction
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.parallel import joined, summed, together
+from firecontact._runtime.types import Library
 
 
 class SchurReduction(Reduction):
     """Reduces a subdomain to the unknowns with the given global nodes and axes."""
 
-    def __init__(self, subdomain: Subdomain, nodes: np.ndarray, axes: np.ndarray, prefix: str, options: PetscOptions):
+    def __init__(self, subdomain: Subdomain, nodes: np.ndarray, axes: np.ndarray, method: Method) -> None:
         self._subdomain, self._listed = subdomain, len(nodes)
         comm, d, ids = subdomain.comm, subdomain.model.dimension, subdomain.model.nodes.ids
         present, shared = subdomain.sharing
         listed = d * nodes.astype(np.int64) + axes
-        seams = (d * joined(comm, ids[shared]).astype(np.int64)[:, None] + np.arange(d)).ravel()
+        seams = components(joined(comm, ids[shared]), d).ravel()
         skeleton = np.append(listed, np.setdiff1d(seams, listed))
         self._skeleton = subdomain.select(*np.divmod(skeleton, d))
         # The border is this rank's part of the skeleton, in the same order.
         near = np.flatnonzero(present & np.isin(ids, skeleton // d))
-        local, known = ((d * numbers.astype(np.int64)[:, None] + np.arange(d)).ravel() for numbers in (near, ids[near]))
+        local, known = components(near, d).ravel(), components(ids[near], d).ravel()
         _, found, places = np.intersect1d(known, skeleton, assume_unique=True, return_indices=True)
         self._places, piece = np.sort(places), Piece(subdomain, local[found[np.argsort(places)]])
 
-        cholmod = None if comm.allreduce(options.tunes(prefix)) else load_cholmod(comm)
+        cholmod = None if comm.allreduce(method.is_tuned) else load_cholmod(comm)
         with together(comm):
-            self._factor = _factor(piece, cholmod, prefix, options)
+            self._factor = _factor(piece, cholmod, method)
             own = self._factor.schur_complement()
         self.settings = {"factorization": max(comm.allgather(self._factor.library))}
         self._inner_rows = subdomain.rows(self._factor.inner)
@@ -51,23 +52,23 @@ class SchurReduction(Reduction):
         self._load, self._forces = load, self._subdomain.right_side(load)
         forces = np.zeros(self._skeleton.size)
         with together(self._subdomain.comm):
-            forces[self._places] = self._factor.condense(self._forces.array_r[self._inner_rows])
+            forces[self._places] = self._factor.condense(self._forces[self._inner_rows])
         forces = self._skeleton.read(self._forces) + summed(self._subdomain.comm, forces)
         listed, seams = np.split(forces, [self._listed])
         return listed + self._seams.condense(seams) if self._seams else listed
 
     def expand(self, values: np.ndarray) -> State:
         skeleton = np.append(values, self._seams.expand(values)) if self._seams else values
-        x = self._forces.duplicate()
+        x = np.zeros(len(self._forces))
         with together(self._subdomain.comm):
-            x.array[self._inner_rows] = self._factor.expand(skeleton[self._places])
+            x[self._inner_rows] = self._factor.expand(skeleton[self._places])
         self._skeleton.add(x, skeleton)
         return self._subdomain.state(x, self._load)
 
 
-def _factor(piece: Piece, cholmod: Any, prefix: str, options: PetscOptions) -> PartialFactor:
+def _factor(piece: Piece, cholmod: Library | None, method: Method) -> PartialFactor:
     """Prefer CHOLMOD. MUMPS takes PETSc options, and gets past a pivot that rounding has made negative."""
     if cholmod is not None:
         with suppress(NotPositiveDefinite):
             return CholmodFactor(cholmod, piece)
-    return MumpsFactor(piece.by_bisection(), prefix, options)
+    return MumpsFactor(piece.by_bisection(), method)

@@ -1,11 +1,11 @@
 """Grows the strip from the contact boundary, and finds its interface with the bulk."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Model
+from firecontact._problem.geometry import PointSearch
 from firecontact._runtime.parallel import joined
 
 
@@ -22,9 +22,7 @@ def grow_strip(model: Model, contact: list[Facets], width: float) -> np.ndarray:
     reach = width * (1 + 1e-9)
     centroids = model.centroids
     near = ((centroids > samples.min(axis=0) - reach) & (centroids < samples.max(axis=0) + reach)).all(axis=1)
-    # Compiled kernels can switch off subnormal numbers, and then SciPy's tree never finishes a split at zero.
-    origin = samples.min(axis=0) - model.size
-    near[near] = np.isfinite(KDTree(samples - origin).query(centroids[near] - origin, distance_upper_bound=reach)[0])
+    near[near] = np.isfinite(PointSearch(samples).nearest(centroids[near], reach=reach)[0])
     on_contact = np.isin(model.vertices.ids, np.concatenate([facets.vertices.ravel() for facets in contact]))
     return near | on_contact[model.vertices.of_cells].any(axis=1)
 
@@ -33,17 +31,14 @@ class Interface:
     """The free unknowns that bulk and strip share, as `node` and `axis`. Every rank holds them whole.
 
     For each: its lumped `area`, and the `modulus` and the cell `size` of the bulk beside it.
-    `splits` is false if either side would have no unknown of its own.
+    `bodies` lists those that it runs through. `splits` is false if either side would have no unknown of its own.
     """
 
     def __init__(self, model: Model, in_strip: np.ndarray, frames: Frames) -> None:
-        nodes, d = model.nodes, model.dimension
+        nodes = model.nodes
         bulk, strip = nodes.touches(np.flatnonzero(~in_strip)) > 0, nodes.touches(np.flatnonzero(in_strip)) > 0
         shared = joined(model.comm, nodes.ids[: nodes.owned][bulk & strip])
-        free = np.ones((len(shared), d), dtype=bool)
-        found, rows = frames.find(shared)
-        free[found] = ~frames.fixed[rows]
-        slot, self.axis = np.nonzero(free)
+        slot, self.axis = np.nonzero(~frames.of(shared).fixed)
         self.node = shared[slot]
         self.splits = bool(len(slot)) and model.comm.allreduce(int((bulk & ~strip).sum())) > 0
         if not self.splits:
@@ -54,6 +49,7 @@ class Interface:
         on_side = abs(model.reference_nodes) < 1e-12
         cells, sides = np.nonzero(is_shared[beside].astype(int) @ on_side == on_side.sum(axis=0))
         facets = Facets(model, beside[cells], sides)
+        self.bodies = np.unique(joined(model.comm, np.unique(model.bodies[1][beside])))
         at = np.searchsorted(shared, facets.nodes).ravel()
 
         def lumped(per_area: np.ndarray) -> np.ndarray:

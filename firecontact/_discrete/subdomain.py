@@ -4,45 +4,17 @@ It lives on the one mesh, as index sets. Its unknowns are the components of its 
 Fixed unknowns stay in the system, decoupled and zero, so that matrices keep their blocks.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
 
+from firecontact._algebra.indexing import Selection, components, empty_matrix
 from firecontact._discrete.frames import Frames
-from firecontact._discrete.model import Load, Model, State, VolumeTerm, apply, chunks
+from firecontact._discrete.model import Cells, Load, Model, State, VolumeTerm, apply, chunks
 from firecontact._discrete.rigid import rigid_modes
-from firecontact._runtime.parallel import summed
-
-
-@dataclass(frozen=True)
-class Selection:
-    """A short list of unknowns. This rank owns the entries `mine` of the list, at its local `rows`."""
-
-    comm: Any
-    size: int
-    mine: np.ndarray
-    rows: np.ndarray
-
-    def read(self, vector: Any) -> np.ndarray:
-        """Return the listed entries of a vector, on every rank."""
-        values = np.zeros(self.size)
-        values[self.mine] = vector.array_r[self.rows]
-        return summed(self.comm, values)
-
-    def add(self, vector: Any, values: np.ndarray) -> None:
-        """Add to the listed entries of a vector."""
-        vector.array[self.rows] += values[self.mine]
-
-
-def empty_matrix(comm: Any, lengths: np.ndarray, block: int = 1) -> Any:
-    """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
-    # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
-    room = tuple(lengths.T.astype(PETSc.IntType, order="C")) if len(lengths) else (1, 1)
-    return PETSc.Mat().createAIJ(((len(lengths), None),) * 2, block, room, comm=comm)
+from firecontact._runtime.types import Mat, SparseMatrix, Vec
 
 
 class Subdomain:
@@ -67,7 +39,7 @@ class Subdomain:
         self._frame_of[self._framed] = np.arange(len(rows))
         self._edge = np.flatnonzero((self._frame_of[self.cell_nodes] >= 0).any(axis=1))
 
-    def cell_frames(self, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+    def cell_frames(self, rows: Cells) -> tuple[np.ndarray, np.ndarray]:
         """For some of the cells, return the matrices T with u = Tq, and which q are fixed."""
         d = self.model.dimension
         frame = self._frame_of[self.cell_nodes[rows]]
@@ -81,13 +53,13 @@ class Subdomain:
         local = nodes - self.model.nodes.first
         mine = np.flatnonzero((local >= 0) & (local < self.model.nodes.owned))
         rows = (self._numbers[local[mine]] - self._first) * self.model.dimension + axes[mine]
-        return Selection(self.comm, len(nodes), mine, rows)
+        return Selection(self.comm, len(nodes), mine, rows, self._first * self.model.dimension)
 
     def rows(self, unknowns: np.ndarray) -> np.ndarray:
         """Return the local rows of the unknowns d·node + axis of owned local nodes."""
         return (np.cumsum(np.repeat(self._touches > 0, self.model.dimension)) - 1)[unknowns]
 
-    def matrix(self, without: VolumeTerm | None = None) -> Any:
+    def matrix(self, without: VolumeTerm | None = None) -> Mat:
         """Assemble the stiffness matrix, or what is left of it without its volume term."""
         nodes, d = self.model.nodes, self.model.dimension
         graph = self.graph()
@@ -109,13 +81,13 @@ class Subdomain:
         """Return the most unknowns that a rank shares with others."""
         return self.model.dimension * max(self.comm.allgather(int(self.sharing[1].sum())))
 
-    def incidence(self, values: np.ndarray) -> Any:
+    def incidence(self, values: np.ndarray) -> SparseMatrix:
         """Return the matrix with a row for each of this rank's cells, and the given values at its local nodes."""
         cells, width = self.cell_nodes.shape
         starts = np.arange(cells + 1, dtype=self.cell_nodes.dtype) * width
         return sparse.csr_array((values, self.cell_nodes.ravel(), starts), shape=(cells, len(self.model.nodes)))
 
-    def graph(self) -> Any:
+    def graph(self) -> SparseMatrix:
         """Return which local nodes share one of this rank's cells."""
         incidence = self.incidence(np.ones(self.cell_nodes.size, dtype=bool))
         return incidence.T.tocsr() @ incidence
@@ -129,7 +101,7 @@ class Subdomain:
         coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(blocks.shape[1], dtype=bool)
         return (frame.swapaxes(1, 2) @ blocks @ frame) * coupled
 
-    def _fill(self, matrix: Any, without: VolumeTerm | None) -> Any:
+    def _fill(self, matrix: Mat, without: VolumeTerm | None) -> Mat:
         n = self.model.stiffness.shape[1]
         for chunk in chunks(len(self.cells), n * n):
             cells, start = self.cells[chunk], chunk.start
@@ -145,12 +117,12 @@ class Subdomain:
         matrix.assemble()
         return matrix
 
-    def cell_rows(self, rows: np.ndarray) -> Any:
+    def cell_rows(self, rows: np.ndarray) -> Mat:
         """Assemble the matrix that has one row for each cell, from that cell's row vector on its nodes."""
         d, values = self.model.dimension, rows[self.cells]
         frame, fixed = self.cell_frames(self._edge)
         values[self._edge] = apply(frame.swapaxes(1, 2), values[self._edge]) * ~fixed
-        columns = (d * self._numbers[self.cell_nodes][:, :, None] + np.arange(d)).reshape(values.shape)
+        columns = components(self._numbers[self.cell_nodes], d).reshape(values.shape)
         order = np.argsort(columns, axis=1)
         starts = np.arange(len(values) + 1) * values.shape[1]
         csr = (
@@ -160,53 +132,47 @@ class Subdomain:
         )
         return PETSc.Mat().createAIJ(((len(values), None), (self.local_size, None)), csr=csr, comm=self.comm)
 
-    def _sum_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
-        d, nodes = self.model.dimension, self.cell_nodes.ravel()
-        columns = cell_values.reshape(-1, d).T
-        return np.column_stack([np.bincount(nodes, column, len(self.model.nodes)) for column in columns]).astype(float)
-
-    def _vector(self, at_nodes: np.ndarray, into_frame: np.ndarray) -> Any:
+    def _in_unknowns(self, at_nodes: np.ndarray, into_frame: np.ndarray) -> np.ndarray:
+        """Sum Cartesian vectors at the local nodes over the ranks, and return their free components in the frames."""
         at_nodes[self._framed] = apply(into_frame, at_nodes[self._framed]) * ~self._fixed
-        vector = PETSc.Vec().createMPI((self.local_size, self.size), self.model.dimension, self.comm)
-        vector.array[:] = self.model.nodes.add_up(at_nodes)[self._owned].ravel()
-        return vector
+        return self.model.nodes.add_up(at_nodes)[self._owned].ravel()
 
-    def forces(self, cell_forces: np.ndarray) -> Any:
+    def forces(self, cell_forces: np.ndarray) -> np.ndarray:
         """Assemble forces on the nodes of the cells."""
-        return self._vector(self._sum_at_nodes(cell_forces), self._basis.swapaxes(1, 2))
+        return self._in_unknowns(self.model.nodes.sum_cells(self.cell_nodes, cell_forces), self._basis.swapaxes(1, 2))
 
-    def right_side(self, load: Load) -> Any:
+    def right_side(self, load: Load) -> np.ndarray:
         """Assemble the load of these cells, with the forces that the prescribed displacements cause."""
         forces = self.model.nodal_forces(self.cells, load)
         forces[self._edge] -= apply(self.model.stiffness[self.cells[self._edge]], load.prescribed[self._edge])
         return self.forces(forces)
 
-    def unknowns(self, nodal: np.ndarray) -> Any:
-        """Return the vector of unknowns for displacements at the nodes of the cells."""
-        vector = self._vector(self._sum_at_nodes(nodal), np.linalg.inv(self._basis))
-        vector.array[:] /= np.repeat(self._touches[self._owned], self.model.dimension)
-        return vector
+    def unknowns(self, nodal: np.ndarray) -> np.ndarray:
+        """Return this rank's unknowns for displacements at the nodes of the cells."""
+        sums = self._in_unknowns(self.model.nodes.sum_cells(self.cell_nodes, nodal), np.linalg.inv(self._basis))
+        return sums / np.repeat(self._touches[self._owned], self.model.dimension)
 
-    def nodal(self, vector: Any, rows: Any = slice(None)) -> np.ndarray:
+    def nodal(self, x: np.ndarray, rows: Cells = slice(None)) -> np.ndarray:
         """Return the displacements at the nodes of some of the cells, without the prescribed ones."""
         nodes = self.model.nodes
         at_nodes = np.zeros((nodes.owned, self.model.dimension))
-        at_nodes[self._owned] = vector.array_r.reshape(-1, self.model.dimension)
+        at_nodes[self._owned] = x.reshape(-1, self.model.dimension)
         at_nodes = nodes.spread(at_nodes)
         at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
         return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.stiffness.shape[1])
 
-    def state(self, vector: Any, load: Load) -> State:
-        """Return the solution on the cells that a vector of unknowns stands for."""
-        nodal = self.nodal(vector)
+    def state(self, x: np.ndarray, load: Load) -> State:
+        """Return the solution on the cells that the unknowns x stand for."""
+        nodal = self.nodal(x)
         nodal[self._edge] += load.prescribed[self._edge]
         return self.model.state(self.cells, nodal, load.force)
 
-    def rigid_motions(self) -> list[Any]:
+    def rigid_motions(self) -> list[Vec]:
         """Return the rigid-body modes as vectors of unknowns."""
-        model = self.model
-        points = np.zeros((len(model.nodes), model.dimension))
-        points[model.nodes.of_cells] = model.reference_nodes @ model.corners()
-        modes = rigid_modes((points - model.problem.bounding_box.mean(axis=0)) / model.size)
-        modes[model.nodes.owned :] = 0
-        return [self._vector(modes[:, :, mode].copy(), np.linalg.inv(self._basis)) for mode in range(modes.shape[2])]
+        model, vectors = self.model, []
+        modes = rigid_modes((model.node_positions - model.problem.bounding_box.mean(axis=0)) / model.size)
+        for mode in np.moveaxis(modes, 2, 0):
+            vectors.append(PETSc.Vec().createMPI((self.local_size, self.size), model.dimension, self.comm))
+            at_nodes = np.pad(mode, ((0, len(model.nodes) - len(mode)), (0, 0)))
+            vectors[-1].array[:] = self._in_unknowns(at_nodes, np.linalg.inv(self._basis))
+        return vectors

@@ -17,6 +17,7 @@ from firecontact._problem.values import at_centroids, constant_value, in_cells, 
 from firecontact._runtime.errors import InputError, suggest
 from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Expression, Function, Mesh
+from firecontact._runtime.versions import check_installation
 
 # What a load step, or one call of `Solver.solve`, can replace.
 LOADS = ("body_force", "supports", "tractions", "contacts")
@@ -47,6 +48,7 @@ class Problem:
     curved_nodes: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        check_installation()
         _check_mesh(self.mesh)
         self._check_plane()
         for name, kind in _LISTS.items():
@@ -72,6 +74,11 @@ class Problem:
         """Hooke's law of the body, as UFL."""
         young, poisson = (in_cells(scalar(getattr(self, name), name, self._x), name) for name in ("young", "poisson"))
         return Material(young, poisson, self.dimension, self.plane)
+
+    @property
+    def girth(self) -> Expression:
+        """The factor of every integrand: 2πx in a body of revolution, and otherwise 1."""
+        return 2 * np.pi * self._x[0] if self.plane == "axisymmetric" else 1
 
     @property
     def _x(self) -> Expression:

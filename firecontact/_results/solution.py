@@ -48,7 +48,8 @@ class ContactResult:
     """The totals of one contact entry: the `force` (d) on its boundary, and the `area` under pressure.
 
     `stick_area` is None without friction. `move` (d) is the shift of an obstacle that a force drives, and else None.
-    `travel` (d) is the mean displacement of the boundary relative to what it touches.
+    `travel` (d) is the mean displacement of the boundary relative to what it touches, along the normal alone where
+    there is no friction. `normal_force` is the integral of the pressure.
     """
 
     name: str
@@ -58,6 +59,7 @@ class ContactResult:
     travel: np.ndarray
     stick_area: float | None = None
     move: np.ndarray | None = None
+    normal_force: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,10 @@ class SolverError(RuntimeError):
     """A PETSc solve failed. The message gives PETSc's reason."""
 
 
+class InstallationError(RuntimeError):
+    """This Firedrake or PETSc cannot run firecontact. The message says which can."""
+
+
 class ModelWarning(UserWarning):
     """The problem can be solved, but the answer may not be the one that the user wants."""
 

@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from firecontact._runtime.types import Comm
+
 T = TypeVar("T")
 
 
 @contextmanager
-def together(comm: Any) -> Iterator[None]:
+def together(comm: Comm) -> Iterator[None]:
     """Run a block of rank-local work. If it fails on any rank, every rank raises the first such error.
 
     The block itself must not communicate.
@@ -36,7 +38,7 @@ def _portable(error: Exception | None) -> Exception | None:
         return RuntimeError(f"{type(error).__name__}: {error}")
 
 
-def on_root(comm: Any, work: Callable[[], T]) -> T:
+def on_root(comm: Comm, work: Callable[[], T]) -> T:
     """Call `work` on rank 0, and hand its result or its error to every rank."""
     result = None
     with together(comm):
@@ -45,17 +47,17 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
-def joined(comm: Any, rows: np.ndarray) -> np.ndarray:
+def joined(comm: Comm, rows: np.ndarray) -> np.ndarray:
     """Return the rows of all ranks, in rank order, on every rank. For data of surface size."""
     return np.concatenate(comm.allgather(rows))
 
 
-def summed(comm: Any, values: Any) -> np.ndarray:
+def summed(comm: Comm, values: Any) -> np.ndarray:
     """Return the elementwise sum over the ranks."""
     return sum_in_place(comm, np.array(values, dtype=float, order="C"))
 
 
-def sum_in_place(comm: Any, values: np.ndarray) -> np.ndarray:
+def sum_in_place(comm: Comm, values: np.ndarray) -> np.ndarray:
     """Overwrite a contiguous array with its elementwise sum over the ranks, and return it."""
     if comm.size > 1:
         from mpi4py import MPI  # The import starts MPI, which a serial command does not need this early.
@@ -64,7 +66,7 @@ def sum_in_place(comm: Any, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def extremes(comm: Any, values: np.ndarray) -> tuple[float, float]:
+def extremes(comm: Comm, values: np.ndarray) -> tuple[float, float]:
     """Return the least and the greatest value on all ranks. A NaN anywhere makes both NaN."""
     ends = np.array(comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf))))
     return float(ends[:, 0].min()), float(ends[:, 1].max())

@@ -1,31 +1,42 @@
 """Tells the user what is going on, from rank 0 alone."""
 
 import sys
+import time
 import warnings
-from typing import Any
 
 from tqdm import tqdm
 
 from firecontact._runtime.errors import ModelWarning
+from firecontact._runtime.types import Comm
+
+# After so many seconds of silence, the steps of an inner solve are shown.
+_PATIENCE = 2.0
 
 
 class Progress:
     """Progress lines, progress bars and warnings. Call its methods on all ranks."""
 
-    def __init__(self, comm: Any, verbose: bool) -> None:
+    def __init__(self, comm: Comm, verbose: bool) -> None:
         self._root = comm.rank == 0
         self._verbose = verbose and self._root
         self._warnings: list[str] = []
+        self._last_line = time.monotonic()
 
     def say(self, line: str) -> None:
         """Print a line on standard error, if progress is shown."""
         if self._verbose:
-            print(line, file=sys.stderr, flush=True)
+            tqdm.write(line, file=sys.stderr)
+        self._last_line = time.monotonic()
 
-    def bar(self, total: int, title: str) -> tqdm:
+    def say_if_slow(self, line: str) -> None:
+        """Print a line only if there has been none for a while."""
+        if time.monotonic() - self._last_line > _PATIENCE:
+            self.say(line)
+
+    def bar(self, total: int, title: str, shown: bool = True) -> tqdm:
         """Return a progress bar, which stays hidden unless progress is shown."""
         interval = 0.1 if sys.stderr.isatty() else 5.0
-        return tqdm(total=total, desc=title, disable=not self._verbose, mininterval=interval)
+        return tqdm(total=total, desc=title, disable=not (self._verbose and shown), mininterval=interval)
 
     def warn(self, message: str) -> None:
         """Issue a ModelWarning, and keep it for the solution."""

@@ -1,171 +1,186 @@
-"""The solver: from a problem, through split and subproblems, to a solution."""
+"""Solves a problem on its own mesh: from the problem, along its load steps, to a Solution."""
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from copy import copy
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from firecontact._algebra.options import PetscOptions
-from firecontact._discrete.boundary import Boundary
-from firecontact._discrete.model import Load, Model, as_function
-from firecontact._discrete.rigid import FreeMotions
+from firecontact._contact.coulomb import Coulomb
+from firecontact._contact.law import LawFactory
+from firecontact._discrete.model import as_function
 from firecontact._output.solution import Solution
 from firecontact._plugins.discretization import Discretization
 from firecontact._plugins.settings import Settings
-from firecontact._problem.problem import Problem
+from firecontact._problem.problem import LOADS, Problem
+from firecontact._results.probes import check_probes, probe_results
 from firecontact._runtime.errors import InputError, SolverError, suggest
 from firecontact._runtime.memory import small_pages
-from firecontact._runtime.parallel import together
 from firecontact._runtime.progress import Progress
-from firecontact._runtime.step import Step
-from firecontact._solving.contact_results import contact_surface
-from firecontact._solving.plausibility import distance, warn_if_large
-from firecontact._strategies.monolithic import Monolithic
-from firecontact._strategies.setup import Setup
-from firecontact._subproblems.contact_system import Obstruction
-
-_CHANGEABLE = ("body_force", "supports", "tractions", "contacts")
-
-
-@dataclass
-class _Kept:
-    """What lasts from solve to solve while the `body`, its mesh and materials, stays the same.
-
-    `nodal` is the last converged solution, and `gaps` are where the obstacles stood then.
-    """
-
-    body: list[np.ndarray]
-    model: Model
-    boundary: Boundary
-    warnings: list[str]
-    setup: Setup | None = None
-    nodal: np.ndarray | None = None
-    gaps: np.ndarray | None = None
+from firecontact._solving.distance import distance
+from firecontact._solving.load_path import Callback, LoadPath, Reached, StepFailed
+from firecontact._solving.plausibility import doubts
+from firecontact._solving.workspace import Workspace
+from firecontact._strategies.setup import Request
 
 
 class MeshSolver:
-    """Solves a problem on its own mesh, and keeps its factorizations for further loads."""
+    """Keeps its factorizations for further loads. `law` makes the contact law of each increment."""
 
     def __init__(
         self, problem: Problem, settings: Settings, discretization: Discretization, progress: Progress
     ) -> None:
         self._problem, self._comm = problem, problem.mesh.comm
-        self._settings, self._discretization, self._progress = settings, discretization, progress
-        self._options = PetscOptions(self._settings.petsc)
-        self._kept: _Kept | None = None
+        self._request = Request(settings, discretization, PetscOptions(settings.petsc), progress)
+        self.law: LawFactory = partial(Coulomb, penalty=np.inf if settings.exact else settings.penalty)
+        self._workspace: Workspace | None = None
 
     @small_pages()
     def solve(
         self,
         *,
-        callback: Callable[[Step], bool | None] | None = None,
+        callback: Callback | None = None,
         on_step: Callable[[Solution], None] | None = None,
         verify: bool = False,
         warm_start: bool = True,
         **changes: Any,
     ) -> Solution:
-        """Solve, with the present values of all Constants and Functions. Call it on all ranks.
+        """The arguments are those of `Solver.solve`."""
+        started = time.perf_counter()
+        problem = self._changed(changes)
+        workspace = self._discretized(problem)
+        run = _Run(workspace, problem, LoadPath(workspace, problem, self.law, callback), started)
+        solution = run.solution(warm_start, on_step)
+        return self._verified(solution, workspace) if verify and not solution.partial else solution
 
-        `changes` replace the problem's `body_force`, `supports`, `tractions` or `contacts` for this solve.
-        `callback` gets each Step, and may return True to stop. `verify` also solves the monolithic fine problem,
-        and records the distance to it. With `warm_start`, the last converged solution is the first guess.
-        """
-        started, progress = time.perf_counter(), self._progress
-        for key in changes.keys() - set(_CHANGEABLE):
-            raise InputError(f"solve() cannot change {key!r}. {suggest(key, _CHANGEABLE)}")
-        progress.take_warnings()
+    def _changed(self, changes: dict[str, Any]) -> Problem:
+        for key in changes.keys() - set(LOADS):
+            raise InputError(f"solve() cannot change {key!r}. {suggest(key, LOADS)}")
+        self._request.progress.take_warnings()
         problem = replace(self._problem, **changes)
-        kept = self._discretize(problem)
-        model, warnings = kept.model, list(kept.warnings)
+        check_probes(problem)
+        return problem
 
-        frames, points, supports = kept.boundary.conditions(problem)
-        motions = FreeMotions(model, frames, points, supports)
-        load, obstruction = kept.boundary.load(problem, motions.frames), Obstruction(points, motions)
-        guess = bedded = motions.settle(load, progress)
-        warnings += progress.take_warnings()
-        # A loose body starts anew from where the obstacles catch it, unless they stand where they stood.
-        if warm_start and kept.gaps is not None and (bedded is None or np.array_equal(kept.gaps, points.gap)):
-            guess = kept.nodal
+    def _discretized(self, problem: Problem) -> Workspace:
+        if self._workspace is None or not self._workspace.suits(problem):
+            self._workspace = None  # The old one must not take memory beside the new one.
+            self._workspace = Workspace(problem, self._request)
+        return self._workspace
 
-        # While it is taken out, an error or an interrupt cannot leave half a set-up behind.
-        setup, kept.setup, kept.nodal, kept.gaps = kept.setup, None, None, None
-        reused = setup is not None and setup.adapt(problem, motions.frames, points)
-        if setup is None or not reused:
-            del setup
-            parts = (self._discretization, self._settings, self._options, progress)
-            setup = Setup(problem, model, motions.frames, points, *parts)
-        kept.setup, strategy = setup, setup.strategy
+    def _verified(self, solution: Solution, workspace: Workspace) -> Solution:
+        """Add the distance to the monolithic solution on the same model."""
+        self._request.progress.say("Verifying against the monolithic fine solution.")
+        started, settings, problem = time.perf_counter(), self._request.settings, solution.problem
+        settings = replace(
+            settings, strategy="monolithic", tolerance=min(settings.tolerance, 1e-7), max_iterations=1000
+        )
+        apart = copy(workspace)
+        apart.setup, apart.warm = None, None
+        apart.request = replace(self._request, settings=settings, progress=Progress(self._comm, False), reference=True)
+        try:
+            *_, last = LoadPath(apart, problem, self.law, None).follow(warm_start=False)
+        except StepFailed as failure:
+            raise SolverError(f"in the monolithic solve for the verification, {failure}") from None
+        if not last.outcome.converged:
+            raise SolverError(f"the monolithic solve for the verification did not converge: {last.outcome.message}")
+        displacement = workspace.model.displacement(last.end.state)
+        reference = replace(
+            solution, displacement=displacement, stress=workspace.model.stress(last.end.state, displacement)
+        )
+        seconds = solution.seconds | {"verify": time.perf_counter() - started}
+        return replace(solution, error=distance(solution, reference), seconds=seconds)
 
-        history: list[Step] = []
-        result = strategy.solve(load, obstruction, guess, self._observer(history, callback))
-        state = motions.centred(result.state)
-        if result.outcome.converged:
-            kept.nodal, kept.gaps = state.nodal, points.gap
-            warn_if_large(model, state, progress)
-        if unused := self._options.unused(self._comm):
-            progress.warn(f"solver.petsc: no PETSc solver of this run reads {', '.join(unused)}")
-        offline = {} if strategy.offline_seconds is None else {"offline": 0.0 if reused else strategy.offline_seconds}
-        displacement, (young, poisson) = model.displacement(state), problem._cell_materials
-        solution = Solution(
-            problem=problem,
+
+class _Run:
+    """Turns the step ends of one load path into Solutions."""
+
+    def __init__(self, workspace: Workspace, problem: Problem, path: LoadPath, started: float) -> None:
+        self._workspace, self._problem, self._path, self._started = workspace, problem, path, started
+        self._progress = workspace.request.progress
+        self._steps: list[Solution] = []
+        self._doubts: dict[str, str] = {}
+
+    def solution(self, warm_start: bool, on_step: Callable[[Solution], None] | None) -> Solution:
+        """Return the end of the last step. If a later step fails, return the last finished one, marked as a part."""
+        count = len(self._problem.steps)
+        try:
+            for reached in self._path.follow(warm_start):
+                if not reached.outcome.converged and self._steps:
+                    return self._part(f"step.{reached.number} failed: {reached.outcome.message}")
+                solution = self._at(reached)
+                if reached.outcome.converged and count:
+                    self._steps.append(solution)
+                if reached.outcome.converged and reached.number + 1 < count and on_step is not None:
+                    on_step(self._part("the later steps have not been solved"))
+        except StepFailed as failure:
+            return self._part(str(failure))
+        return self._with_record(solution)
+
+    def _part(self, cause: str) -> Solution:
+        done = f"These are the results after {len(self._steps)} of {len(self._problem.steps)} steps."
+        return replace(
+            self._with_record(self._steps[-1]), converged=False, partial=True, message=f"{cause.rstrip('.')}. {done}"
+        )
+
+    def _with_record(self, solution: Solution) -> Solution:
+        path, comm = self._path, self._workspace.model.comm
+        if unused := self._workspace.request.options.unused(comm):
+            self._warn("options", f"solver.petsc: no PETSc solver of this run reads {', '.join(unused)}")
+        seconds = {"solve": time.perf_counter() - self._started}
+        if path.setup.strategy.is_reduced:
+            seconds["offline"] = path.offline_seconds
+        message = solution.message
+        if solution.converged and len(path.increments) > 1:
+            message = f"converged in {len(path.increments)} increments and {len(path.history)} iterations"
+        return replace(
+            solution,
+            problem=self._problem,
+            message=message,
+            history=tuple(path.history),
+            steps=tuple(self._steps),
+            increments=tuple(path.increments),
+            warnings=(*self._workspace.warnings, *path.warnings, *path.setup.warnings, *self._doubts.values()),
+            seconds=max(comm.allgather(seconds), key=lambda own: own["solve"]),
+        )
+
+    def _warn(self, kind: str, message: str) -> None:
+        """Warn of each kind of doubt once, however many steps give rise to it."""
+        if kind not in self._doubts:
+            self._doubts[kind] = message
+            self._progress.warn(message)
+            self._progress.take_warnings()
+
+    def _at(self, reached: Reached) -> Solution:
+        model, request, setup, end = self._workspace.model, self._workspace.request, self._path.setup, reached.end
+        if reached.outcome.converged:
+            for kind, message in doubts(model, end):
+                self._warn(kind, message)
+        displacement, (young, poisson) = model.displacement(end.state), self._problem._cell_materials
+        stress, hoop_stress = model.stress(end.state, displacement), model.hoop_stress(end.state, displacement)
+        return Solution(
+            problem=reached.problem,
             displacement=displacement,
-            stress=model.stress(state, displacement),
+            stress=stress,
+            hoop_stress=hoop_stress,
             young=young,
             poisson=poisson,
-            subdomains=as_function(young.function_space(), strategy.in_strip, "subdomain"),
-            contact=contact_surface(points, result.normal, result.forces, state.nodal),
-            strain_energy=result.strain_energy,
-            converged=result.outcome.converged,
-            message=result.outcome.message,
-            history=tuple(history),
+            subdomains=as_function(young.function_space(), setup.strategy.in_strip, "subdomain"),
+            contact=end.surface,
+            contacts=end.contacts,
+            reactions=end.reactions,
+            probes=probe_results(reached.problem, displacement, stress, hoop_stress),
+            strain_energy=end.strain_energy,
+            checks={check.name: check.value for check in end.checks},
+            converged=reached.outcome.converged,
+            message=reached.outcome.message,
+            history=tuple(self._path.history),
             dofs=model.dofs,
-            reduced_dofs=strategy.reduced_dofs,
-            settings=asdict(self._settings) | self._discretization.settings | setup.choices,
-            warnings=(*warnings, *setup.warnings, *progress.take_warnings()),
-            seconds=max(
-                self._comm.allgather({"solve": time.perf_counter() - started, **offline}), key=lambda own: own["solve"]
-            ),
+            reduced_dofs=setup.strategy.reduced_dofs,
+            settings=asdict(request.settings) | request.discretization.settings | setup.choices,
+            warnings=tuple(self._doubts.values()),
+            seconds={"solve": time.perf_counter() - self._started},
         )
-        return self._verified(solution, model, load, obstruction, bedded) if verify else solution
-
-    def _discretize(self, problem: Problem) -> _Kept:
-        body = [field.dat.data_ro for field in (*problem._cell_materials, problem.mesh.coordinates)]
-        if self._kept is None or self._comm.allreduce(not all(map(np.array_equal, body, self._kept.body))):
-            self._kept = None
-            self._progress.say("Discretizing. A first run also compiles kernels, which takes up to a minute.")
-            model = self._discretization.model(problem, self._progress)
-            boundary = Boundary(model, self._settings.penalty)
-            self._kept = _Kept([values.copy() for values in body], model, boundary, self._progress.take_warnings())
-        return self._kept
-
-    def _observer(self, history: list[Step], callback: Callable[[Step], bool | None] | None) -> Callable[[Step], bool]:
-        def observe(step: Step) -> bool:
-            history.append(step)
-            self._progress.say(
-                f"  iteration {step.iteration:3d}: change {step.change:.2e}, {step.active} points in contact"
-            )
-            if callback is None:
-                return False
-            with together(self._comm):
-                stop = callback(step)
-            return bool(self._comm.allreduce(isinstance(stop, bool | np.bool_) and bool(stop)))
-
-        return observe
-
-    def _verified(
-        self, solution: Solution, model: Model, load: Load, obstruction: Obstruction, guess: np.ndarray | None
-    ) -> Solution:
-        self._progress.say("Verifying against the monolithic fine solution.")
-        started, motions = time.perf_counter(), obstruction.motions
-        settings = replace(self._settings, tolerance=min(self._settings.tolerance, 1e-7), max_iterations=1000)
-        reference = Monolithic(model, motions.frames, obstruction.points, settings, self._options)
-        result = reference.solve(load, obstruction, guess, lambda step: False)
-        if not result.outcome.converged:
-            raise SolverError(f"the monolithic solve for the verification {result.outcome.message}")
-        state = motions.centred(result.state)
-        displacement = model.displacement(state)
-        fields = replace(solution, displacement=displacement, stress=model.stress(state, displacement))
-        seconds = solution.seconds | {"verify": time.perf_counter() - started}
-        return replace(solution, error=distance(solution, fields), seconds=seconds)

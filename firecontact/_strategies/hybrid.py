@@ -1,142 +1,143 @@
 """Builds the bulk and the strip with their Robin operators, and runs the controller on them.
 
-| transmission | dense interface | the bulk's operator | the strip's operator |
+| transmission | condensed bulk | the bulk's operator | the strip's operator |
 | --- | --- | --- | --- |
 | a number | either | that multiple of the interface mass | the same |
 | "auto" | yes | rigid: it follows the strip | the bulk's Schur complement |
 | "auto" | no | the strip's tangent, by bordering | a multiple of the interface mass, from the materials |
 """
 
-import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._algebra.options import PetscOptions
-from firecontact._controller.iteration import Controller
+from firecontact._contact.constraints import ContactUnknowns
+from firecontact._controller.iteration import Controller, Outcome
 from firecontact._controller.subproblem import Trace
-from firecontact._controller.updates import Alternating, Anderson, Simultaneous
-from firecontact._discrete.bulk import Bulk
-from firecontact._discrete.contact_law import ContactPoints
-from firecontact._discrete.frames import Frames
-from firecontact._discrete.model import Load, Model, State
+from firecontact._controller.updates import Alternating, Anderson, Direct, Simultaneous
+from firecontact._discrete.model import State
+from firecontact._discrete.reduction import Reduction
 from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
-from firecontact._plugins.discretization import Discretization
-from firecontact._plugins.settings import Settings
-from firecontact._runtime.progress import Progress
-from firecontact._runtime.step import Step
-from firecontact._strategies.strategy import Result, is_iterative
-from firecontact._subproblems.assembled import AssembledStrip, BorderedBulk, RobinBulk
+from firecontact._strategies.plan import Plan
+from firecontact._strategies.strategy import Joint, Observer, Strategy
+from firecontact._subproblems.assembled import AssembledStrip, RobinBulk
+from firecontact._subproblems.assembly import Robin
+from firecontact._subproblems.bordered import BorderedBulk
 from firecontact._subproblems.condensed import CondensedBulk, CondensedStrip
-from firecontact._subproblems.contact_system import Obstruction
+from firecontact._subproblems.ramp import Stage
 from firecontact._subproblems.side import Side
-
-# The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.
-DENSE_LIMIT = 9000
+from firecontact._subproblems.whole import SparseBody
 
 
-class Hybrid:
-    """The bulk is set up once. The strip is set up again whenever the directions of contact change."""
+@dataclass(frozen=True)
+class Split:
+    """The cells `in_strip`, the `bulk` of all others, their `interface`, and the plugin's `reduction` of the bulk."""
 
-    def __init__(
-        self,
-        model: Model,
-        frames: Frames,
-        points: ContactPoints,
-        in_strip: np.ndarray,
-        interface: Interface,
-        discretization: Discretization,
-        settings: Settings,
-        options: PetscOptions,
-        progress: Progress,
-    ) -> None:
-        self.in_strip, self._interface, self._settings, self._options = in_strip, interface, settings, options
-        self._model = model
-        self._bulk_domain = bulk = Subdomain(model, np.flatnonzero(~in_strip), frames)
-        self._robin = None
-        if settings.transmission != "auto":
-            self._robin = model.robin_coefficient(settings.transmission) * interface.area
+    in_strip: np.ndarray
+    interface: Interface
+    bulk: Subdomain
+    reduction: Reduction | None
 
-        started = time.perf_counter()
-        reduction = discretization.reduce(Bulk(bulk, interface), progress)
-        self.offline_seconds = None if reduction is None else time.perf_counter() - started
-        self._iterative = is_iterative(model, settings) and (reduction is None or settings.linear_solver != "auto")
-        own_solver = ("ksp_type", "pc_type", "pc_factor_mat_solver_type")
-        fits = len(interface) + len(points) <= DENSE_LIMIT and not self._iterative
-        if reduction is None and fits and not options.sets("bulk_", *own_solver) and bulk.seam_size() <= DENSE_LIMIT:
-            reduction = SchurReduction(bulk, interface.node, interface.axis, "bulk_", options)
-        self._dense_strip = fits and not options.sets("strip_", *own_solver)
 
-        self._bulk: Side
-        if reduction is not None:
-            self._bulk = CondensedBulk(bulk, reduction, self._robin)
-        elif self._robin is not None:
-            self._bulk = RobinBulk(bulk, interface, self._robin, self._iterative, "bulk_", options)
-        self._reduction = reduction
-        self.choices: dict[str, Any] = {
-            "linear_solver": "iterative" if self._iterative else "direct",
+class Hybrid(Strategy):
+    """The bulk is set up once. The strip is set up again whenever its contact unknowns change."""
+
+    _bulk: Side
+
+    def __init__(self, split: Split, unknowns: ContactUnknowns, plan: Plan) -> None:
+        self._split, self._plan, self._model = split, plan, split.bulk.model
+        self.in_strip, self.is_reduced, interface = split.in_strip, split.reduction is not None, split.interface
+        self._given_robin = None
+        if plan.transmission is not None:
+            self._given_robin = Robin(self._model.robin_coefficient(plan.transmission) * interface.area)
+        self._reduction = split.reduction
+        if self._reduction is None and plan.condense_bulk:
+            self._reduction = SchurReduction(split.bulk, interface.node, interface.axis, plan.method("bulk"))
+        if self._reduction is not None:
+            self._bulk = CondensedBulk(split.bulk, self._reduction, self._given_robin)
+        elif self._given_robin is not None:
+            self._bulk = RobinBulk(split.bulk, interface, self._given_robin, plan.method("bulk"))
+        self.set_up_strip(unknowns)
+        self.choices = {
             "interface_unknowns": len(interface),
-            "robin_operator": "mass" if self._robin is not None else "tangent" if reduction is None else "schur",
-            **({} if reduction is None else reduction.settings),
+            "robin_operator": "mass" if self._given_robin else "tangent" if self._reduction is None else "schur",
+            **({} if self._reduction is None else self._reduction.settings),
         }
-        self.constrain(frames, points)
 
-    @property
-    def reduced_dofs(self) -> int | None:
-        """The unknowns of a reduced bulk and of the strip together, or None if the bulk is fine."""
-        if self._reduction is None or self._reduction.dofs is None:
-            return None
-        return self._reduction.dofs + self._strip.subdomain.size - len(self._interface)
+    def set_up_strip(self, unknowns: ContactUnknowns) -> None:
+        """Set up everything that depends on the contact unknowns."""
+        model, plan, interface = self._model, self._plan, self._split.interface
+        cells = Subdomain(model, np.flatnonzero(self.in_strip), unknowns.frames)
+        kind = CondensedStrip if plan.condense_strip else AssembledStrip
+        self._strip = kind(cells, interface, unknowns, self._strip_robin(), plan.method("strip"))
+        self.contact_system = self._strip.system
+        if self._reduction is None and self._given_robin is None:
+            whole = SparseBody(model, unknowns, plan.method("bulk"))
+            self._bulk = BorderedBulk(self._split.bulk, whole, self._strip, interface)
+        if self._reduction is not None and self._reduction.dofs is not None:
+            self.reduced_dofs = self._reduction.dofs + cells.size - len(interface)
 
-    def constrain(self, frames: Frames, points: ContactPoints) -> None:
-        """Set up everything that depends on the directions of contact."""
-        model, interface, settings, options = self._model, self._interface, self._settings, self._options
-        strip = Subdomain(model, np.flatnonzero(self.in_strip), frames)
-        if self._robin is not None:
-            robin = self._robin
-        elif self._reduction is not None:
-            robin = self._reduction.stiffness
-        else:
-            # The bulk answers a wave of length ℓ with a stiffness of about E/ℓ. This takes ℓ between h and the body.
-            # Stiff inclusions mostly float in the rest, so they count as no stiffer than it.
-            modulus = np.minimum(interface.modulus, np.median(interface.modulus))
-            robin = modulus * interface.area / np.sqrt(interface.size * model.size)
-            whole = Subdomain(model, np.arange(len(self.in_strip)), frames)
-            self._bulk = BorderedBulk(
-                self._bulk_domain, whole, strip, interface, points, settings, options, self._iterative
-            )
-        common = (strip, interface, points, robin, settings, options)
-        self._strip = CondensedStrip(*common) if self._dense_strip else AssembledStrip(*common, self._iterative)
+    def _strip_robin(self) -> Robin:
+        if self._given_robin is not None:
+            return self._given_robin
+        if self._reduction is not None:
+            return Robin(self._reduction.stiffness)
+        # The bulk answers a wave of length ℓ with a stiffness of about E/ℓ. This takes ℓ between h and the body.
+        # Stiff inclusions mostly float in the rest, so they count as no stiffer than it.
+        interface = self._split.interface
+        modulus = np.minimum(interface.modulus, np.median(interface.modulus))
+        return Robin(modulus * interface.area / np.sqrt(interface.size * self._model.size))
 
-    def solve(
-        self, load: Load, obstruction: Obstruction, guess: np.ndarray | None, observer: Callable[[Step], bool]
-    ) -> Result:
-        interface, settings, strip = self._interface, self._settings, self._strip.subdomain
+    def restart(self, guess: np.ndarray | None) -> None:
+        interface, strip = self._split.interface, self._strip.subdomain
         for side in (self._bulk, self._strip):
-            side.start(load, obstruction, guess)
+            side.restart(guess)
         x = np.zeros(len(interface))
         if guess is not None:
             x = strip.select(interface.node, interface.axis).read(strip.unknowns(guess[strip.cells]))
-        start = Trace(x, np.zeros(len(interface)))
-        if isinstance(self._bulk, CondensedBulk) and (self._robin is None or guess is not None):
-            start = self._bulk.trace(x)
-        if settings.acceleration == "none":
-            update: Alternating = Simultaneous(start)
-        else:
-            update = Alternating(start) if self._robin is None else Anderson(start, self._robin)
+        self._start = Trace(x, np.zeros(len(interface)))
 
+    def _update(self) -> Alternating:
+        """Return the rule of the iteration, with its first data for the strip."""
+        start, robin = self._start, self._given_robin
+        if isinstance(self._bulk, CondensedBulk) and (robin is None or start.displacement.any()):
+            start = self._bulk.trace(start.displacement)
+        if self._plan.simultaneous:
+            return Simultaneous(start)
+        if robin is not None:
+            return Anderson(start, robin.matrix)
+        return Alternating(start) if self._reduction is None else Direct(start)
+
+    def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
+        interface = self._split.interface
+        for side in (self._bulk, self._strip):
+            side.pose(stage)
         stiffness = interface.modulus * interface.area / interface.size
-        controller = Controller(self._bulk, self._strip, stiffness, settings.tolerance, settings.max_iterations)
-        outcome = controller.run(update, observer)
-        (in_bulk, bulk_energy), (in_strip, strip_energy) = self._bulk.solution(), self._strip.solution()
+        controller = Controller(self._bulk, self._strip, stiffness, stage.contact.tolerance, max_iterations)
+        outcome, self._start, from_strip = controller.run(self._update(), observer, has_fields=stage.fraction == 1)
+        self.joint = Joint(interface, self._start, from_strip)
+        return outcome
+
+    def bookmark(self) -> Callable[[], None]:
+        start = self._start
+        iterates = [(side.system, side.system.current) for side in (self._bulk, self._strip) if side.system]
+
+        def go_back() -> None:
+            self._start = start
+            for system, iterate in iterates:
+                system.current = iterate
+
+        return go_back
+
+    def state(self) -> State:
+        in_bulk, in_strip = self._bulk.state(), self._strip.state()
         nodal = self._merge(in_bulk.nodal, in_strip.nodal)
         same = in_bulk.displacement is in_bulk.nodal
         displacement = nodal if same else self._merge(in_bulk.displacement, in_strip.displacement)
-        state = State(nodal, self._merge(in_bulk.force, in_strip.force), displacement)
-        return Result(outcome, state, (bulk_energy + strip_energy) / 2, self._strip.normal, self._strip.contact_forces)
+        return State(nodal, self._merge(in_bulk.force, in_strip.force), displacement)
 
     def _merge(self, in_bulk: np.ndarray, in_strip: np.ndarray) -> np.ndarray:
         merged = np.empty((len(self.in_strip), in_bulk.shape[1]))

@@ -1,77 +1,115 @@
-"""Chooses the strategy for a model, and keeps as much of its set-up from load to load as still holds."""
+"""Sets up the strategy for a model, and keeps as much of it from load to load as still holds."""
 
+import time
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from firecontact._algebra.options import PetscOptions
-from firecontact._discrete.contact_law import ContactPoints
-from firecontact._discrete.frames import Frames
+from firecontact._contact.constraints import ContactUnknowns
+from firecontact._contact.geometry import ContactGeometry
+from firecontact._discrete.bulk import Bulk
 from firecontact._discrete.model import Model
 from firecontact._discrete.strip import Interface, default_width, grow_strip
+from firecontact._discrete.subdomain import Subdomain
 from firecontact._plugins.discretization import Discretization
 from firecontact._plugins.settings import Settings
 from firecontact._problem.problem import Problem
 from firecontact._runtime.progress import Progress
-from firecontact._strategies.hybrid import Hybrid
+from firecontact._strategies.hybrid import Hybrid, Split
 from firecontact._strategies.monolithic import Monolithic
+from firecontact._strategies.plan import Workload, make_plan
+from firecontact._strategies.strategy import Strategy
 
 
-def layout(problem: Problem) -> Any:
+@dataclass(frozen=True)
+class Request:
+    """What the user has asked for. A `reference` solve checks another, so it shares as little with it as it can."""
+
+    settings: Settings
+    discretization: Discretization
+    options: PetscOptions
+    progress: Progress
+    reference: bool = False
+
+
+def _layout(problem: Problem, geometry: ContactGeometry) -> tuple[object, ...]:
     """Return what the split and the bulk's matrix depend on: where the body is held, and where it may touch."""
-    return (
-        [(problem._markers(entry.boundary), problem._components(entry)) for entry in problem.supports],
-        {marker for entry in problem.contacts for marker in problem._markers(entry.boundary)},
-    )
+    supports = [(problem._markers(entry.boundary), problem._components(entry)) for entry in problem.supports]
+    return supports, geometry.slots.nodes.tobytes()
 
 
 class Setup:
-    """The `strategy` for one `layout`, with the `choices` made and the `warnings` raised on the way."""
+    """The `strategy` for one layout of conditions, with the `choices` made and the `warnings` raised on the way."""
 
     def __init__(
-        self,
-        problem: Problem,
-        model: Model,
-        frames: Frames,
-        points: ContactPoints,
-        discretization: Discretization,
-        settings: Settings,
-        options: PetscOptions,
-        progress: Progress,
+        self, model: Model, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns, request: Request
     ) -> None:
-        self._layout, self._frames, self._points = layout(problem), frames, points
+        self._model, self._request, self._layout, self._unknowns = model, request, _layout(problem, geometry), unknowns
         self.choices: dict[str, Any] = {}
-        self.strategy: Hybrid | Monolithic
-        interface, width = None, settings.strip_width
-        if settings.strategy == "hybrid" and len(points):
-            contact = [side.facets for side in points.sides]
-            if width == "auto":
-                width = discretization.strip_width(problem) or default_width(contact)
-            in_strip = grow_strip(model, contact, width)
-            interface = Interface(model, in_strip, frames)
-        if interface is not None and interface.splits:
-            progress.say(f"{model.dofs:,} unknowns, {len(interface):,} of them on the interface. Setting up.")
-            self.strategy = Hybrid(
-                model, frames, points, in_strip, interface, discretization, settings, options, progress
-            )
-            self.choices["strip_width"] = width
+        self._offline_seconds = 0.0
+        split = self._split(problem, geometry) if request.settings.strategy == "hybrid" and geometry.sides else None
+        cells = split.bulk if split else Subdomain(model, np.arange(len(model.stiffness)), unknowns.frames)
+        work = Workload(
+            contact=len(unknowns),
+            interface=len(split.interface) if split else 0,
+            seams=cells.seam_size() if model.comm.size > 1 else 0,
+            reduced=split is not None and split.reduction is not None,
+            repeated=geometry.has_friction or geometry.joins_nodes or bool(problem.steps),
+        )
+        plan = make_plan(model, work, request.settings, request.options)
+        self.strategy: Strategy
+        if split is not None and plan.split:
+            self.strategy = Hybrid(split, unknowns, plan)
         else:
-            reduces = type(discretization).reduce is not Discretization.reduce
-            if reduces or (interface is not None and settings.strip_width != "auto"):
-                cause = (
-                    "it has no strip beside a bulk" if settings.strategy == "hybrid" else "the strategy is monolithic"
-                )
-                progress.warn(f"the whole body is solved at once on the fine mesh, since {cause}")
-            progress.say(f"{model.dofs:,} unknowns, in one piece. Setting up.")
-            self.strategy = Monolithic(model, frames, points, settings, options)
-        self.choices |= self.strategy.choices
-        self.warnings = progress.take_warnings()
+            self._announce_one_piece(has_split=split is not None)
+            sparse = request.reference and not work.repeated
+            self.strategy = Monolithic(model, unknowns, replace(plan, condense_whole=False) if sparse else plan)
+            self.choices.clear()
+        self.choices |= {"linear_solver": "iterative" if plan.iterative else "direct", **self.strategy.choices}
+        self.warnings = request.progress.take_warnings()
 
-    def adapt(self, problem: Problem, frames: Frames, points: ContactPoints) -> bool:
-        """Prepare for new conditions, and say whether that was possible without a new set-up."""
-        if layout(problem) != self._layout:
+    def _split(self, problem: Problem, geometry: ContactGeometry) -> Split | None:
+        model, request, frames = self._model, self._request, self._unknowns.frames
+        width = request.settings.strip_width
+        if width == "auto":
+            width = request.discretization.strip_width(problem) or default_width(geometry.sides)
+        in_strip = grow_strip(model, geometry.sides, width)
+        interface = Interface(model, in_strip, frames)
+        self.choices["strip_width"] = width
+        if not interface.splits:
+            return None
+        request.progress.say(f"{model.dofs:,} unknowns, {len(interface):,} of them on the interface. Setting up.")
+        bulk, started = Subdomain(model, np.flatnonzero(~in_strip), frames), time.perf_counter()
+        reduction = request.discretization.reduce(Bulk(bulk, interface), request.progress)
+        if reduction is not None:
+            self._offline_seconds = time.perf_counter() - started
+        return Split(in_strip, interface, bulk, reduction)
+
+    def _announce_one_piece(self, has_split: bool) -> None:
+        settings, progress = self._request.settings, self._request.progress
+        reduces = type(self._request.discretization).reduce is not Discretization.reduce
+        has_own_strip = "strip_width" in self.choices and settings.strip_width != "auto"
+        if (reduces or has_own_strip) and not (has_split or self._request.reference):
+            cause = "it has no strip beside a bulk" if settings.strategy == "hybrid" else "the strategy is monolithic"
+            progress.warn(f"the whole body is solved at once on the fine mesh, since {cause}")
+        progress.say(f"{self._model.dofs:,} unknowns, in one piece. Setting up.")
+
+    def take_offline_seconds(self) -> float:
+        """Return what the plugin took to reduce the bulk. That counts once, so later calls give 0."""
+        seconds, self._offline_seconds = self._offline_seconds, 0.0
+        return seconds
+
+    def serves(self, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns) -> bool:
+        """Say whether this set-up serves as it is."""
+        return _layout(problem, geometry) == self._layout and unknowns.matches(self._unknowns)
+
+    def adapt(self, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns) -> bool:
+        """Prepare for other contact unknowns, and say whether that was possible without a new set-up."""
+        strategy, grows = self.strategy, len(unknowns) > max(len(self._unknowns), 3000)
+        if _layout(problem, geometry) != self._layout or not isinstance(strategy, Hybrid) or grows:
             return False
-        if not (frames.matches(self._frames) and points.matches(self._points)):
-            if not isinstance(self.strategy, Hybrid) or not len(points):
-                return False
-            self.strategy.constrain(frames, points)
-            self._frames, self._points = frames, points
+        strategy.set_up_strip(unknowns)
+        self._unknowns = unknowns
         return True

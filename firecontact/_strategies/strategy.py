@@ -1,31 +1,55 @@
-"""What a strategy returns, and the choice between direct and iterative solvers."""
+"""What the Solver asks of a strategy."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from firecontact._contact.system import ContactSystem
 from firecontact._controller.iteration import Outcome
-from firecontact._discrete.model import Model, State
-from firecontact._plugins.settings import Settings
+from firecontact._controller.subproblem import Trace
+from firecontact._discrete.model import State
+from firecontact._discrete.strip import Interface
+from firecontact._runtime.step import Step
+from firecontact._subproblems.ramp import Stage
+
+# Is told each step, and returns True to stop.
+Observer = Callable[[Step], bool]
 
 
 @dataclass(frozen=True)
-class Result:
-    """A solution on all owned cells, with the `normal` displacements and `forces` at the contact points."""
+class Joint:
+    """What the bulk and the strip have on their `interface`."""
 
-    outcome: Outcome
-    state: State
-    strain_energy: float
-    normal: np.ndarray
-    forces: np.ndarray
+    interface: Interface
+    bulk: Trace
+    strip: Trace
 
 
-def is_iterative(model: Model, settings: Settings) -> bool:
-    """Say whether to use Krylov solvers: if asked for, or else where a factorization would cost more."""
-    if settings.linear_solver != "auto":
-        return settings.linear_solver == "iterative"
-    if model.dimension == 2:
-        return model.space.dim() > 8e6 * np.sqrt(model.comm.size)
-    # Multigrid is at its best on a compressible displacement method. Otherwise factoring stays ahead for longer.
-    stiff = model.comm.allreduce(bool((model.lame > 25 * model.shear).any()))
-    return model.space.dim() > (3e5 if stiff or model.lift is not None else 1e5)
+class Strategy(ABC):
+    """`contact_system` holds the latest contact forces. `in_strip` marks cells, and `choices` go into the summary."""
+
+    contact_system: ContactSystem
+    in_strip: np.ndarray
+    choices: dict[str, Any]
+    joint: Joint | None = None
+    reduced_dofs: int | None = None
+    is_reduced = False
+
+    @abstractmethod
+    def restart(self, guess: np.ndarray | None) -> None:
+        """Take an initial guess of the nodal displacements of all owned cells, or zero."""
+
+    @abstractmethod
+    def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
+        """Solve, starting from the last solution."""
+
+    @abstractmethod
+    def bookmark(self) -> Callable[[], None]:
+        """Return a function that goes back to the present solution."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """Return the solution on all owned cells, at the end of a load step."""

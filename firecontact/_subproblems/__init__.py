@@ -1,1 +1,1 @@
-"""The bulk and strip subproblems, and the PETSc solvers under them."""
+"""The bulk, the strip and the whole body, each either condensed or sparse."""

@@ -3,54 +3,43 @@
 Their dense matrices are whole on every rank, so an iteration sends no messages.
 """
 
-from typing import Any
-
 import numpy as np
-from firedrake.petsc import PETSc
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from firecontact._algebra.linear import dense_solver
-from firecontact._algebra.options import PetscOptions
+from firecontact._algebra.dense import DenseSolver
+from firecontact._algebra.method import Method
+from firecontact._contact.constraints import ContactUnknowns
+from firecontact._contact.solve import solve_inner
+from firecontact._contact.system import ContactSystem
 from firecontact._controller.subproblem import Trace
-from firecontact._discrete.contact_law import ContactPoints
-from firecontact._discrete.model import Load, State
+from firecontact._discrete.model import State
 from firecontact._discrete.reduction import Reduction
 from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.strip import Interface
-from firecontact._discrete.subdomain import Selection, Subdomain
-from firecontact._plugins.settings import Settings
+from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.errors import SolverError
-from firecontact._subproblems.contact_system import ContactSystem, Obstruction
-from firecontact._subproblems.newton import solve_contact
+from firecontact._subproblems.assembly import Robin
+from firecontact._subproblems.ramp import Ramp, Stage
 from firecontact._subproblems.side import Side
 
 
-def _cholesky(matrix: np.ndarray) -> Any:
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
     try:
-        return cho_factor(matrix, lower=True, overwrite_a=True)
+        return cho_factor(matrix, lower=True, overwrite_a=True)[0]
     except ValueError as error:
         raise SolverError(
             "the interface matrix is not positive definite. A part of the body may hang on a single point or edge."
         ) from error
 
 
-def robin_times(robin: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Apply a Robin operator that is given as a matrix or as its diagonal."""
-    return robin @ x if robin.ndim == 2 else robin * x
-
-
-def grounds(robin: np.ndarray) -> bool:
-    """Say whether a Robin operator stops every rigid motion. A diagonal does. The bulk's Schur complement need not."""
-    return robin.ndim == 1
-
-
 class _Condensed(Side):
     def __init__(self, subdomain: Subdomain, reduction: Reduction) -> None:
         super().__init__(subdomain)
         self.reduction = reduction
+        self._ramp = Ramp(lambda load: reduction.condense(load[subdomain.cells]))
 
-    def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
-        self._forces = self.reduction.condense(load[self.subdomain.cells])
+    def _pose(self, stage: Stage) -> None:
+        self._forces = self._ramp.at(stage)
 
     def _expand(self, x: np.ndarray) -> State:
         return self.reduction.expand(x)
@@ -62,11 +51,11 @@ class _Condensed(Side):
 class CondensedBulk(_Condensed):
     """The bulk with a diagonal Robin operator, or with None to follow the strip's displacement."""
 
-    def __init__(self, subdomain: Subdomain, reduction: Reduction, robin: np.ndarray | None) -> None:
+    def __init__(self, subdomain: Subdomain, reduction: Reduction, robin: Robin | None) -> None:
         super().__init__(subdomain, reduction)
         self._robin = robin
         if robin is not None:
-            self._factor = _cholesky(reduction.stiffness + np.diag(robin))
+            self._lower = _cholesky(robin.added_to(reduction.stiffness))
 
     def trace(self, x: np.ndarray) -> Trace:
         """Return the bulk's answer to an interface displacement."""
@@ -75,51 +64,45 @@ class CondensedBulk(_Condensed):
     def solve(self, other: Trace) -> Trace:
         x = other.displacement
         if self._robin is not None:
-            x = cho_solve(self._factor, self._forces + self._robin * x - other.force, check_finite=False)
+            x = cho_solve((self._lower, True), self._forces + self._robin @ x - other.force, check_finite=False)
         self._record(x)
         return self.trace(x)
 
 
 class CondensedStrip(_Condensed):
-    """The strip, with Newton on the normal displacements of its contact points."""
+    """The strip, with Newton's method on its contact unknowns."""
+
+    system: ContactSystem
 
     def __init__(
-        self,
-        subdomain: Subdomain,
-        interface: Interface,
-        points: ContactPoints,
-        robin: np.ndarray,
-        settings: Settings,
-        options: PetscOptions,
+        self, subdomain: Subdomain, interface: Interface, unknowns: ContactUnknowns, robin: Robin, method: Method
     ) -> None:
-        nodes, axes = np.append(interface.node, points.node), np.append(interface.axis, points.axis)
-        super().__init__(subdomain, SchurReduction(subdomain, nodes, axes, "strip_", options))
+        nodes, axes = np.append(interface.node, unknowns.node), np.append(interface.axis, unknowns.axis)
+        super().__init__(subdomain, SchurReduction(subdomain, nodes, axes, method))
         self._robin, self._split = robin, len(interface)
-        self._contact = subdomain.select(points.node, points.axis)
+        self._listed = subdomain.select(unknowns.node, unknowns.axis)
         stiffness, n = self.reduction.stiffness, self._split
-        self._lower = _cholesky(stiffness[:n, :n] + (robin if robin.ndim == 2 else np.diag(robin)))[0]
+        self._lower = _cholesky(robin.added_to(stiffness[:n, :n]))
         self._coupling = solve_triangular(self._lower, stiffness[:n, n:], lower=True, check_finite=False)
-        matrix, solver = dense_solver(stiffness[n:, n:] - self._coupling.T @ self._coupling, "strip_", options)
-        everything = np.arange(len(points))
-        contact = Selection(PETSc.COMM_SELF.tompi4py(), len(points), everything, everything)
-        self._system = ContactSystem(matrix, solver, contact, grounds(robin))
-        self._settings = settings
+        solver = DenseSolver(stiffness[n:, n:] - self._coupling.T @ self._coupling, method)
+        self.system = ContactSystem(solver, len(unknowns), interface.bodies if robin.is_diagonal else None)
 
-    def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
-        super()._start(load, obstruction, guess)
-        self._system.obstruct(obstruction)
-        start = 0 if guess is None else self._contact.read(self.subdomain.unknowns(guess[self.subdomain.cells]))
-        self._system.x.array[:] = start
+    def restart(self, guess: np.ndarray | None) -> None:
+        strip = self.subdomain
+        self.system.restart(None if guess is None else self._listed.read(strip.unknowns(guess[strip.cells])))
+
+    def _pose(self, stage: Stage) -> None:
+        super()._pose(stage)
+        self.system.pose(stage.contact, stage.tools, stage.force)
 
     def solve(self, other: Trace) -> Trace:
-        n, system = self._split, self._system
-        forces = self._forces[:n] + robin_times(self._robin, other.displacement) - other.force
+        n, system = self._split, self.system
+        forces = self._forces[:n] + self._robin @ other.displacement - other.force
         forces = solve_triangular(self._lower, forces, lower=True, check_finite=False)
-        system.b.array[:] = self._forces[n:] - forces @ self._coupling
-        newton = solve_contact(system, self._settings.exact, 1e-3 * self._settings.tolerance).require_convergence()
-        self.newton += newton.steps
-        self.normal, self.contact_forces = system.x.array_r.copy(), newton.forces
-        forces -= self._coupling @ self.normal
-        x = np.append(solve_triangular(self._lower, forces, lower=True, trans="T", check_finite=False), self.normal)
+        self.newton += solve_inner(system, self._forces[n:] - forces @ self._coupling, 1e-3 * system.problem.tolerance)
+        forces -= self._coupling @ system.current.x
+        x = np.append(
+            solve_triangular(self._lower, forces, lower=True, trans="T", check_finite=False), system.current.x
+        )
         self._record(x)
-        return Trace(x[:n], self.reduction.stiffness[:n] @ x - self._forces[:n], newton.active)
+        return Trace(x[:n], self.reduction.stiffness[:n] @ x - self._forces[:n], system.pressed_points)

@@ -1,39 +1,55 @@
-"""What all subproblems share: the last two solutions, and the norms of the stopping criterion."""
+"""What bulk and strip share: the last two solutions, and the norms of the stopping criterion."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
+from firecontact._contact.system import ContactSystem
 from firecontact._controller.subproblem import Subproblem
-from firecontact._discrete.model import Load, State
+from firecontact._discrete.model import State
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.parallel import summed
-from firecontact._subproblems.contact_system import Obstruction
+from firecontact._subproblems.ramp import Stage
 
 # Two solutions that differ by less than this share are the same but for rounding.
 _ROUNDING = 1e-11
 
 
+@dataclass
+class _Expanded:
+    """The `state` on the cells for the unknowns `x`, with its ‖σ‖² and ‖u‖² once they are asked for."""
+
+    x: np.ndarray
+    state: State
+    sizes: np.ndarray | None = None
+
+
 class Side(Subproblem):
     """A subproblem on a subdomain. Subclasses call `_record` with each new vector of unknowns."""
+
+    system: ContactSystem | None = None
 
     def __init__(self, subdomain: Subdomain) -> None:
         self.subdomain = subdomain
 
-    def start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None:
-        """Take a load on all owned cells, and a first guess of their nodal displacements."""
+    def restart(self, guess: np.ndarray | None) -> None:
+        """Take an initial guess of the nodal displacements of all owned cells, or zero."""
+
+    def pose(self, stage: Stage) -> None:
+        """Take the load and the contact that the next iterations solve for."""
         self._now: np.ndarray | None = None
         self._before: np.ndarray | None = None
-        self._states: list[tuple[np.ndarray, State, np.ndarray]] = []
-        self._offset = 0.0
-        self._start(load, obstruction, guess)
+        self._expanded: list[_Expanded] = []
+        self._energy_of_load = 0.0
+        self._pose(stage)
 
     @abstractmethod
-    def _start(self, load: Load, obstruction: Obstruction, guess: np.ndarray | None) -> None: ...
+    def _pose(self, stage: Stage) -> None: ...
 
     @abstractmethod
     def _expand(self, x: np.ndarray) -> State:
-        """Return the solution on the cells for a vector of unknowns."""
+        """Return the solution on the cells for a vector of unknowns, at the end of a step."""
 
     @abstractmethod
     def _energy(self, x: np.ndarray) -> float:
@@ -42,37 +58,38 @@ class Side(Subproblem):
     def _record(self, x: np.ndarray) -> None:
         self._before, self._now = self._now, x.copy()
 
-    def _evaluate(self, x: np.ndarray) -> tuple[State, np.ndarray]:
-        """Return the solution on the cells with ‖σ‖² and ‖u‖². The last two are kept, since they cost fine work."""
-        model, cells = self.subdomain.model, self.subdomain.cells
-        for known, state, sizes in self._states:
-            distance, size = summed(model.comm, [np.square(x - known).sum(), np.square(x).sum()])
+    def _on_cells(self, x: np.ndarray) -> _Expanded:
+        """The last two expansions are kept, since each is work on all cells."""
+        for known in self._expanded:
+            distance, size = summed(self.subdomain.comm, [np.square(x - known.x).sum(), np.square(x).sum()])
             if distance <= _ROUNDING**2 * size:
-                return state, sizes
-        state = self._expand(x)
-        local = model.stress_norm(cells, state.nodal, state.force), model.displacement_norm(cells, state.displacement)
-        self._states = [*self._states[-1:], (x, state, summed(model.comm, local))]
-        return self._states[-1][1:]
+                return known
+        self._expanded = [*self._expanded[-1:], _Expanded(x, self._expand(x))]
+        return self._expanded[-1]
 
-    def solution(self) -> tuple[State, float]:
-        """Return the last solution, and its ∫σ:ε."""
+    def state(self) -> State:
+        """Return the last solution."""
         assert self._now is not None
-        state, sizes = self._evaluate(self._now)
-        return state, float(sizes[0])
+        return self._on_cells(self._now).state
 
     def stress_norms(self) -> np.ndarray:
         assert self._now is not None
-        size = self._energy(self._now) + self._offset
+        size = self._energy(self._now) + self._energy_of_load
         return np.array([size if self._before is None else self._energy(self._now - self._before), size])
 
     def norms(self) -> np.ndarray:
         assert self._now is not None
-        before = None if self._before is None else self._evaluate(self._before)[0]
-        state, sizes = self._evaluate(self._now)
-        self._offset = max(sizes[0] - self._energy(self._now), 0.0)
+        model, cells = self.subdomain.model, self.subdomain.cells
+        before = None if self._before is None else self._on_cells(self._before)
+        now = self._on_cells(self._now)
+        if now.sizes is None:
+            state = now.state
+            own = model.stress_norm(cells, state.nodal, state.force), model.displacement_norm(cells, state.displacement)
+            now.sizes = summed(model.comm, own)
+        self._energy_of_load = max(now.sizes[0] - self._energy(self._now), 0.0)
         if self._before is None or before is None:
-            return np.column_stack([sizes, sizes])
-        model, moved = self.subdomain.model, 0.0
-        if before is not state:
-            moved = model.displacement_norm(self.subdomain.cells, state.displacement - before.displacement)
-        return np.column_stack([[self._energy(self._now - self._before), model.comm.allreduce(moved)], sizes])
+            return np.column_stack([now.sizes, now.sizes])
+        moved = (
+            0.0 if before is now else model.displacement_norm(cells, now.state.displacement - before.state.displacement)
+        )
+        return np.column_stack([[self._energy(self._now - self._before), model.comm.allreduce(moved)], now.sizes])

@@ -8,11 +8,13 @@ from problems import both_forms, cellwise, distance, paper_model, solve
 import firecontact as fc
 from firecontact import plugin
 from firecontact._algebra import cholmod, seams
+from firecontact._algebra.method import Method
 from firecontact._algebra.options import PetscOptions
 from firecontact._discrete import schur
 from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.piece import Piece
 from firecontact._discrete.subdomain import Subdomain
+from firecontact._discrete.supports import Supports
 
 LIBRARIES = {"cholmod": {}, "mumps": {"mat_mumps_icntl_14": 60}}
 
@@ -26,8 +28,8 @@ def body(mesh, degree=1):
     u, v = fd.TrialFunction(space), fd.TestFunction(space)
     form = 0.4 * young * (2 * fd.inner(fd.sym(fd.grad(u)), fd.grad(v)) + fd.div(u) * fd.div(v)) * fd.dx
     model = plugin.DisplacementModel(problem, form)
-    boundary = Boundary(model, 1e4)
-    frames = boundary.conditions(problem)[0]
+    boundary = Boundary(model)
+    frames = Supports(boundary, problem).frames
     whole = Subdomain(model, np.arange(len(model.stiffness)), frames)
     return whole, boundary.load(problem, frames), form, fd.inner(x, v) * fd.dx
 
@@ -47,7 +49,9 @@ def check_reduction(mesh, degree, library):
     far = np.repeat(gathered(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)))[:, 0] > 0.99, d)
     listed = np.random.default_rng(0).permutation(np.flatnonzero(far))[:7]
 
-    reduction = schur.SchurReduction(whole, *np.divmod(listed, d), "bulk_", PetscOptions(LIBRARIES[library]))
+    reduction = schur.SchurReduction(
+        whole, *np.divmod(listed, d), Method("bulk", False, PetscOptions(LIBRARIES[library]))
+    )
     assert reduction.settings == {"factorization": library}
     stiffness, x = np.linalg.inv(np.linalg.inv(matrix)[np.ix_(listed, listed)]), np.linalg.solve(matrix, forces)
     assert reduction.stiffness == pytest.approx(stiffness, abs=1e-9 * stiffness.max())
@@ -126,7 +130,7 @@ def test_mumps_stands_in_where_the_bridge_does_not_build(monkeypatch):
 def test_mumps_gets_past_a_negative_pivot(capfd):
     whole = body(fd.UnitSquareMesh(5, 5))[0]
     far = np.flatnonzero(whole.model.coordinates[:, 0] == 1)
-    arguments = (far, np.zeros_like(far), "bulk_", PetscOptions({}))
+    arguments = (far, np.zeros_like(far), Method("bulk", False, PetscOptions({})))
     positive = schur.SchurReduction(whole, *arguments)
     whole.model.stiffness *= -1
     negative = schur.SchurReduction(whole, *arguments)

@@ -7,7 +7,7 @@ import pytest
 from problems import both_forms, cellwise, distance, every_element, paper_model, solve
 
 import firecontact as fc
-from firecontact._strategies import hybrid
+from firecontact._strategies import plan
 
 
 @every_element
@@ -102,7 +102,7 @@ def test_wrong_and_unread_options_are_named():
 @both_forms
 def test_a_large_interface_stays_sparse(element, monkeypatch):
     dense = solve(paper_model(2, 16), element)
-    monkeypatch.setattr(hybrid, "DENSE_LIMIT", 10)
+    monkeypatch.setattr(plan, "DENSE_LIMIT", 10)
     sparse = solve(paper_model(2, 16), element)
     assert (dense.settings["robin_operator"], sparse.settings["robin_operator"]) == ("schur", "tangent")
     assert distance(sparse, dense) < 1e-5

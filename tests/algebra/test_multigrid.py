@@ -15,7 +15,7 @@ def hierarchy(element, enforcement, options):
     solver = fc.Solver(paper_model(2, 48), **SETTINGS[element], **settings)
     solution = solver.solve()
     assert solution.converged and len({step.active for step in solution.history}) > 1
-    return solver._mesh_solver._kept.setup.strategy._system.solver._displacement_pc()
+    return solver._mesh_solver._workspace.setup.strategy.contact_system.solver._displacement_pc()
 
 
 def check_levels(element, enforcement):

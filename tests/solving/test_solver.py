@@ -16,9 +16,9 @@ def factorizations(monkeypatch):
     """The prefixes of the subdomains that get factored, in order."""
     factored, factor = [], schur._factor
 
-    def counted(piece, cholmod, prefix, options):
-        factored.append(prefix)
-        return factor(piece, cholmod, prefix, options)
+    def counted(piece, cholmod, method):
+        factored.append(method.prefix)
+        return factor(piece, cholmod, method)
 
     monkeypatch.setattr(schur, "_factor", counted)
     return factored
@@ -60,14 +60,14 @@ def test_each_subdomain_is_factored_once(factorizations):
     assert factorizations == ["bulk_", "strip_"]
 
 
-def test_a_moving_sphere_refactors_the_strip_alone(factorizations):
+def test_a_moving_sphere_refactors_nothing(factorizations):
     centre = fd.Constant((0.3, 1.98))
     solver = fc.Solver(indented(contacts=[fc.Contact(4, fc.Sphere(centre, 1))]))
     solver.solve()
     centre.assign((0.625, 1.98))
     contact = solver.solve().contact
     assert contact.points[contact.pressure.argmax(), 0] == 0.625
-    assert factorizations == ["bulk_", "strip_", "strip_"]
+    assert factorizations == ["bulk_", "strip_"]
 
 
 def test_a_warm_start_saves_newton_steps():

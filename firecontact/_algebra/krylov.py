@@ -1,0 +1,197 @@
+"""Krylov solvers for a sparse matrix with springs.
+
+Multigrid cannot take a spring that is far stiffer than the matrix around it. So the system is solved for x̃ with
+x = S x̃, where S shrinks the stretch of each stiff spring by a factor σ. In those unknowns the spring has the moderate
+stiffness σ²k, and the preconditioner is built for A with such springs. One interpolation serves all sets of springs.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from firecontact._algebra.indexing import Selection, as_vector
+from firecontact._algebra.ksp import CG, FIELDSPLIT, check_solved
+from firecontact._algebra.method import Method
+from firecontact._algebra.multigrid import add_to_levels, has_levels
+from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
+from firecontact._algebra.springs import Attachment
+from firecontact._runtime.types import KSP, PC, Mat, Vec
+
+# A moderate spring is this many times as stiff as the diagonal of the matrix.
+_MODERATE = 4.0
+_REBUILD = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reuse_interpolation")
+
+
+class _ScaledOperator:
+    """The context of a shell matrix that applies Sᵀ(A + LᵀkR)S. Further unknowns may follow those of A."""
+
+    def __init__(self, matrix: Mat, listed: Selection) -> None:
+        self._matrix, self._listed, self._work = matrix, listed, matrix.createVecRight()
+
+    def set_springs(self, local: LocalResponse) -> np.ndarray:
+        """Take new springs, and return their moderate stiffness."""
+        self._local, stiffness = local, local.springs.stiffness
+        moderate = np.minimum(stiffness, _MODERATE / np.maximum(abs(local.flexibility.diagonal()), 1e-3 / stiffness))
+        self._removed = 1 - np.sqrt(moderate / stiffness)
+        return moderate
+
+    def scale(self, x: np.ndarray) -> np.ndarray:
+        """Overwrite x with S x, and return its listed entries."""
+        local, listed = self._local, self._listed.read(x)
+        change = local.yielding(local.forces(self._removed * (local.springs.measuring @ listed)))
+        self._listed.add(x, change)
+        return listed + change
+
+    def scale_forces(self, b: np.ndarray) -> None:
+        """Overwrite b with its product with the counterpart of Sᵀ."""
+        local, springs = self._local, self._local.springs
+        taken = local.forces(springs.measuring @ (self._listed.read(b) / local.diagonal))
+        self._listed.add(b, -((self._removed * taken) @ springs.acting))
+
+    def mult(self, shell: Mat, x: Vec, y: Vec) -> None:
+        springs = self._local.springs
+        if not len(springs.stiffness):
+            self._matrix.mult(x, y)
+            return
+        x.copy(self._work)
+        listed = self.scale(self._work.array)
+        self._matrix.mult(self._work, y)
+        self._listed.add(y.array, (springs.stiffness * (springs.measuring @ listed)) @ springs.acting)
+        self.scale_forces(y.array)
+
+
+class KrylovSolver(SparseSolver):
+    """CG with GAMG by default, or GMRES where the springs are not symmetric. `modes` are the rigid-body modes."""
+
+    is_direct = False
+
+    def __init__(
+        self, matrix: Mat, listed: Selection, method: Method, modes: list[Vec], stiff_part: Mat | None = None
+    ) -> None:
+        super().__init__(matrix, listed, method, stiff_part)
+        self._near_kernel = _orthonormal(modes)
+
+    def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
+        if not symmetric:
+            return CG | {"ksp_type": "gmres"}
+        # The natural norm estimates the energy of the error, but only CG has it.
+        return CG if self.method.sets("ksp_type") else CG | {"ksp_norm_type": "natural"}
+
+    def _operators(self) -> tuple[Mat, Mat]:
+        """Return the matrix without springs, and the one from which the preconditioner is built."""
+        return self._base, self._moderate
+
+    def _displacement_pc(self) -> PC | None:
+        """Return the preconditioner that works on the matrix with moderate springs, or None."""
+        return self._ksp.pc
+
+    def _set_up(self, matrix: Mat, attachment: Attachment) -> None:
+        self._moderate = matrix.copy() if matrix is self._base else matrix
+        self._moderate.setNearNullSpace(self._near_kernel)
+        self._added = sparse.csr_array((self.listed.size,) * 2)
+        self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))
+        plain, self._approximation = self._operators()
+        self._scaled = _ScaledOperator(plain, self.listed)
+        self._shell = PETSc.Mat().createPython(plain.sizes, self._scaled, plain.comm)
+        self._shell.setUp()
+        self._defaults = {**self._default_options(attachment.symmetric), "pc_use_amat": False}
+        if self.method.sets("ksp_type") and not self.method.sets("pc_type") and not self.method.iterative:
+            self._defaults |= {"pc_type": "cholesky"}
+        if self._defaults["pc_type"] == "cholesky" or self.method.option("pc_type") in ("cholesky", "lu"):
+            self._defaults |= {"pc_factor_mat_solver_type": "mumps"}
+        self._ksp = self._new_ksp(self._defaults, self._shell, self._approximation)
+
+    def _set_springs(self, local: LocalResponse) -> None:
+        measuring = local.springs.measuring
+        added = self._spring_matrix(measuring, self._scaled.set_springs(local), measuring)
+        difference, self._added = added - self._added, added
+        if difference.count_nonzero():
+            change = self.listed.embedded(difference, self._moderate)
+            self._moderate.axpy(1, change, SUBSET)
+            self._approximation.assemble()
+            if self._has_levels and self._updates_levels and (pc := self._displacement_pc()) and has_levels(pc):
+                add_to_levels(pc, change)
+        self._moderate.setOption(PETSc.Mat.Option.SPD, True)
+
+    def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
+        comm, right = self.listed.comm, np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
+        x = np.zeros(len(right))
+        self._scaled.scale_forces(right)
+        if not self.method.sets("ksp_rtol"):
+            self._ksp.setTolerances(rtol=tolerance)
+        with self.method.inserted(self._defaults):
+            self._ksp.solve(as_vector(right, comm), as_vector(x, comm))
+        check_solved(self._ksp, self.method.name)
+        self._has_levels = True
+        self.iterations += self._ksp.its
+        self._scaled.scale(x)
+        return x[: len(b)]
+
+
+@dataclass(frozen=True)
+class PressureSplit:
+    """A = `rest` + CᵀWC, where C = `flux` has a row for each pressure and W is diagonal.
+
+    `softness` is 1/W, `compliance` stands for the diagonal of C·rest⁻¹·Cᵀ, and `amplification` is their largest ratio.
+    """
+
+    rest: Mat
+    flux: Mat
+    softness: np.ndarray
+    compliance: np.ndarray
+    amplification: float
+
+
+class PressureSplitSolver(KrylovSolver):
+    """Solves the Stokes-like system [rest Cᵀ; C −W⁻¹] through PETSc's fieldsplit.
+
+    The rest is a compressible stiffness that multigrid handles, and the pressure has a diagonal preconditioner.
+    Neither gets worse as ν → ½.
+    """
+
+    def __init__(self, matrix: Mat, listed: Selection, method: Method, modes: list[Vec], split: PressureSplit) -> None:
+        super().__init__(matrix, listed, method, modes, split.rest)
+        self._split = split
+
+    def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
+        return FIELDSPLIT if symmetric else FIELDSPLIT | {"ksp_type": "gmres"}
+
+    def _operators(self) -> tuple[Mat, Mat]:
+        split, comm = self._split, self.listed.comm
+
+        def diagonal(values: np.ndarray) -> Mat:
+            matrix = PETSc.Mat().createAIJ(((len(values), None),) * 2, nnz=1, comm=comm)
+            matrix.setDiagonal(as_vector(values, comm))
+            return matrix
+
+        system = [[split.rest, PETSc.Mat().createTranspose(split.flux)], [split.flux, diagonal(-split.softness)]]
+        approximation = [[self._moderate, None], [split.flux, diagonal(split.softness + split.compliance)]]
+        return PETSc.Mat().createNest(system, comm=comm), PETSc.Mat().createNest(approximation, comm=comm)
+
+    def _configure(self, ksp: KSP) -> None:
+        ksp.pc.setType("fieldsplit")
+        ksp.pc.setFieldSplitIS(*zip(("displacement", "pressure"), self._approximation.getNestISs()[0], strict=True))
+
+    def _displacement_pc(self) -> PC | None:
+        pc = self._ksp.pc
+        inner = pc.getFieldSplitSubKSP()[0].pc if pc.getType() == "fieldsplit" else None
+        return inner if inner and inner.getOperators()[1] == self._moderate else None
+
+    def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
+        """The forces A x magnify an error in the volume by about λ/μ, so the solve must be that much better."""
+        return super()._solve(b, max(tolerance / self._split.amplification, 1e-11))
+
+
+def _orthonormal(vectors: list[Vec]) -> PETSc.NullSpace:
+    kept: list[Vec] = []
+    for vector in vectors:
+        length = vector.norm()
+        for earlier in kept:
+            vector.axpy(-vector.dot(earlier), earlier)
+        if vector.normalize() > 1e-8 * length:
+            kept.append(vector)
+    return PETSc.NullSpace().create(vectors=kept, comm=vectors[0].comm)

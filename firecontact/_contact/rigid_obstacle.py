@@ -1,0 +1,89 @@
+"""Contact with a rigid obstacle, at the nodes of a side."""
+
+import firedrake as fd
+import numpy as np
+from scipy import sparse
+
+from firecontact._contact.level_set import Measure, level_set_measure
+from firecontact._contact.source import Pairing, Slots, Source
+from firecontact._discrete.boundary import finite
+from firecontact._discrete.facets import Facets
+from firecontact._problem.geometry import local_axes, unit
+from firecontact._problem.obstacles import Gap, Plane, Shape
+from firecontact._problem.smooth import smooth_groups
+from firecontact._problem.values import constant_value, in_cells, scalar
+from firecontact._runtime.types import Mesh
+
+
+class _AtNodes(Source):
+    """Each point is one node, and its displacement counts relative to the shift of the obstacle."""
+
+    precision = 2e-4
+
+    def __init__(self, facets: Facets, point: np.ndarray, slots: Slots, entry: int) -> None:
+        super().__init__(facets, point)
+        self._slots, self._slot, self._tool = slots, np.zeros(self.count, dtype=int), len(slots.nodes) + entry
+        self._slot[self.point] = slots.of(facets)
+
+    def _pairing(self, at: np.ndarray, gap: np.ndarray, direction: np.ndarray, uncertainty: np.ndarray) -> Pairing:
+        facets, (m, d) = self.facets, direction.shape
+        axes = local_axes(finite(direction, "the direction to an obstacle"))
+        ends = np.column_stack([self._slot, np.full(m, self._tool)]).ravel()
+        blocks = np.stack([axes, -axes], axis=1).reshape(-1, d, d)
+        rows = sparse.bsr_array((blocks, ends, 2 * np.arange(m + 1)), shape=(m * d, len(self._slots) * d)).tocsr()
+        rows.eliminate_zeros()
+        return Pairing(
+            at=at,
+            rows=rows,
+            axes=axes,
+            gap=finite(gap, "the distance to an obstacle"),
+            covered=np.ones(m, dtype=bool),
+            modulus=self.modulus,
+            uncertainty=uncertainty,
+            weights=facets.weights,
+            areas=facets.share * facets.area[:, None],
+            centres=facets.barycentric,
+        )
+
+
+class FollowingObstacle(_AtNodes):
+    """An obstacle at a given distance along the normal of the smooth side. A node on an edge has a point on each face."""
+
+    turns = False
+
+    def __init__(self, facets: Facets, obstacle: Gap, slots: Slots, entry: int) -> None:
+        normals = facets.smooth_at_nodes[1]
+        groups = smooth_groups(facets.nodes.ravel(), normals.reshape(facets.nodes.size, -1))
+        super().__init__(facets, groups, slots, entry)
+        self._gap = self.mean(facets.evaluate(in_cells(scalar(obstacle.width, "gap"), "gap")))
+        self._direction = unit(self.mean(normals))
+
+    def pair(self, displacement: np.ndarray) -> Pairing:
+        uncertainty = self.mean(self.facets.smooth.uncertainty[:, None])
+        return self._pairing(displacement, self._gap, self._direction, uncertainty)
+
+
+class ShapedObstacle(_AtNodes):
+    """An obstacle with a shape of its own, which is measured from the displaced points of the smooth side."""
+
+    def __init__(self, facets: Facets, shape: Shape, slots: Slots, entry: int, mesh: Mesh) -> None:
+        super().__init__(facets, np.unique(facets.nodes.ravel(), return_inverse=True)[1], slots, entry)
+        # A node on an edge between a flat face and a curved one lies on the curved one.
+        offsets = facets.smooth_at_nodes[0].reshape(facets.nodes.size, -1)
+        order = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")
+        self._on_surface = np.zeros(self.position.shape)
+        self._on_surface[self.point.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
+        self._shape, self._level_set = shape, None
+        self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
+        if shape.measure(self._on_surface[:1]) is None:
+            level = shape.level_set(fd.SpatialCoordinate(mesh))
+            self._level_set: Measure | None = level_set_measure(level, facets, self.count)
+
+    def pair(self, displacement: np.ndarray) -> Pairing:
+        shift = (displacement[self._slot] - displacement[self._tool]) * self.turns
+        found = (self._level_set or self._shape.measure)(self._on_surface + shift)
+        assert found is not None
+        distance, direction = found
+        gap = distance + np.einsum("pi,pi->p", direction, shift)
+        rounding = 8 * np.spacing(abs(self._on_surface).max())
+        return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, np.zeros(self.count))

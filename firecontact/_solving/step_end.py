@@ -1,0 +1,103 @@
+"""Forms the fields at the end of a load step, and checks them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firecontact._contact.geometry import ContactGeometry
+from firecontact._discrete.model import State
+from firecontact._discrete.rigid import RigidModes
+from firecontact._results.solution import Reaction
+from firecontact._solving.checks import ForceBalance, contact_checks, deformation_of, limit_for
+from firecontact._solving.contact_results import EntryResults, Reading, contact_surface
+from firecontact._solving.increments import ContactState, StepContact
+from firecontact._strategies.strategy import Strategy
+
+
+class StepEnd:
+    """The solution `state` on the cells, its `checks`, and what it gives for the contact and the supports.
+
+    `solved` is that state before the `loose` motions, which nothing holds or drives, were taken out of it.
+    """
+
+    def __init__(
+        self,
+        geometry: ContactGeometry,
+        modes: RigidModes,
+        step: StepContact,
+        strategy: Strategy,
+        contact: ContactState,
+        tolerance: float,
+    ) -> None:
+        self._geometry, self._step, model, loads = geometry, step, modes.model, step.end
+        self.words = step.motions.words
+        self.solved, pressing, points = strategy.state(), step.pressing(contact), contact.points
+        self.deformation = deformation_of(model, self.solved)
+        contact = replace(
+            contact, displacement=geometry.gather(self.solved.nodal, contact.displacement[geometry.slots.tools])
+        )
+        drifts = geometry.drifts(points, contact.displacement, pressing)
+        on_nodes = -(contact.force.ravel() @ points.rows).reshape(contact.displacement.shape)[
+            : len(geometry.slots.nodes)
+        ]
+        forces, limit = ForceBalance(modes, loads, self.solved, (geometry.slots.nodes, on_nodes)), limit_for(tolerance)
+        self.strain_energy = forces.strain_energy
+        self.checks = [
+            *forces.checks(step.motions.frames, strategy, limit),
+            *forces.continuity(strategy, self.deformation, limit),
+            *contact_checks(geometry, contact, drifts, self.deformation, loads.scale, limit),
+        ]
+        linear = np.concatenate([np.zeros(0), *(drift.linear for drift in drifts)])
+        true = np.concatenate([np.zeros(0), *(drift.true for drift in drifts)])
+        clearance = np.where((pressing == 0) & (true > 0), true, linear)
+        self.state, reading = self._centred(Reading(contact, pressing, clearance))
+        rounding = 1e-11 * abs(contact.displacement).max(initial=0)
+        self.reading = replace(reading, clearance=np.where(abs(reading.clearance) <= rounding, 0.0, reading.clearance))
+        self.entries = [
+            EntryResults(geometry, entry, self.reading, loads.supports.frames) for entry in range(len(drifts))
+        ]
+        self.contacts = tuple(entry.totals(model.is_axisymmetric) for entry in self.entries)
+        self.surface = contact_surface(geometry, self.entries, self.contacts, self.reading)
+        self.reactions = self._reactions(forces.holding, model.is_axisymmetric)
+
+    @property
+    def failure(self) -> str | None:
+        """What the failed checks say, or None."""
+        failed = [str(check) for check in self.checks if not check.passed]
+        return f"the final checks failed: {'; '.join(failed)}" if failed else None
+
+    def _centred(self, reading: Reading) -> tuple[State, Reading]:
+        """Take the loose motions out of the displacement, in the sense of L², as far as the open gaps allow."""
+        motions, contact, state = self._step.motions, reading.state, self.solved
+        unloaded = motions.unloaded(contact.points, reading.pressing > 0)
+        self.loose = np.hstack([motions.idle, unloaded])
+        if not self.loose.size or not np.isfinite(self.strain_energy):
+            return state, reading
+        motion = -motions.mean_of(state, self.loose)
+        closing = motions.seen(contact.points, motion[:, None])[:: contact.points.shape[1], 0] * (reading.pressing == 0)
+        blocked = closing > np.maximum(reading.clearance, 0) + 1e-4 * abs(motion).max()
+        if unloaded.size and blocked.any():
+            share = (np.maximum(reading.clearance, 0)[blocked] / closing[blocked]).min()
+            idle = -motions.mean_of(state, motions.idle) if motions.idle.size else 0
+            motion, closing = idle + share * (motion - idle), share * closing
+        shifted = contact.displacement + (motions.on_surface @ motion).reshape(contact.displacement.shape)
+        clearance = (
+            np.maximum(reading.clearance - closing, np.minimum(reading.clearance, 0))
+            if unloaded.size
+            else reading.clearance
+        )
+        return motions.moved(state, motion), Reading(
+            replace(contact, displacement=shifted), reading.pressing, clearance
+        )
+
+    def _reactions(self, holding: np.ndarray, is_axisymmetric: bool) -> tuple[Reaction, ...]:
+        supports, holding = self._step.end.supports, holding.copy()
+        for entry in self.entries:
+            found, rows = supports.frames.find(entry.source.facets.nodes.ravel())
+            np.subtract.at(holding, rows, entry.on_supports.reshape(-1, holding.shape[1])[found])
+        totals = supports.reactions(holding) * ([0, 1] if is_axisymmetric else 1)
+        names = [
+            f"support {n}" if entry.name is None else str(entry.name)
+            for n, entry in enumerate(self._step.end.problem.supports)
+        ]
+        return tuple(map(Reaction, names, totals))

@@ -1,0 +1,53 @@
+"""What lasts from solve to solve while the mesh and the materials stay the same."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firecontact._contact.constraints import ContactUnknowns
+from firecontact._contact.geometry import ContactGeometry
+from firecontact._discrete.boundary import Boundary
+from firecontact._discrete.rigid import RigidModes
+from firecontact._problem.problem import Problem
+from firecontact._strategies.setup import Request, Setup
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """The last converged solution: its `nodal` displacements, its contact `force`, and the `gaps` that it started from."""
+
+    nodal: np.ndarray
+    force: np.ndarray
+    gaps: np.ndarray
+
+
+class Workspace:
+    """The `model` of a problem with its `boundary` and rigid `modes`, the latest `setup`, and a `warm` start."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        request.progress.say("Discretizing. A first run also compiles kernels, which takes up to a minute.")
+        self.request, self.model = request, request.discretization.model(problem, request.progress)
+        self.warnings = request.progress.take_warnings()
+        self.boundary, self.modes = Boundary(self.model), RigidModes(self.model)
+        self._body = [values.copy() for values in _body_of(problem)]
+        self.setup: Setup | None = None
+        self.warm: WarmStart | None = None
+
+    def suits(self, problem: Problem) -> bool:
+        return not self.model.comm.allreduce(not all(map(np.array_equal, _body_of(problem), self._body)))
+
+    def prepare(self, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns) -> tuple[Setup, bool]:
+        """Return a set-up for these conditions, and whether it is the last one unchanged, with its last solution."""
+        if self.setup is not None and self.setup.serves(problem, geometry, unknowns):
+            return self.setup, True
+        # While it is taken out, an error or an interrupt cannot leave half a set-up behind.
+        setup, self.setup = self.setup, None
+        if setup is None or not setup.adapt(problem, geometry, unknowns):
+            del setup
+            setup = Setup(self.model, problem, geometry, unknowns, self.request)
+        self.setup = setup
+        return setup, False
+
+
+def _body_of(problem: Problem) -> list[np.ndarray]:
+    return [field.dat.data_ro for field in (*problem._cell_materials, problem.mesh.coordinates)]

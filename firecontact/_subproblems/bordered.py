@@ -1,0 +1,92 @@
+"""The bulk whose Robin operator is the strip's own tangent stiffness."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firecontact._contact.newton import krylov_tolerance
+from firecontact._contact.solve import solve_inner
+from firecontact._contact.system import ContactSystem
+from firecontact._controller.subproblem import Trace
+from firecontact._discrete.model import State, apply
+from firecontact._discrete.strip import Interface
+from firecontact._discrete.subdomain import Subdomain
+from firecontact._subproblems.assembled import AssembledStrip
+from firecontact._subproblems.condensed import CondensedStrip
+from firecontact._subproblems.ramp import Ramp, Stage
+from firecontact._subproblems.side import Side
+from firecontact._subproblems.whole import SparseBody
+
+# After so many iterations in which the strip's active set has moved, Newton's method on the whole body takes over.
+_PATIENCE = 12
+
+
+class BorderedBulk(Side):
+    """That operator is dense, so it is never formed: the bulk's matrix is bordered with the strip's.
+
+    The problem stays linear and sparse, and the outer iteration ends as soon as the active set does. Each solve
+    corrects the one before, so it need not be accurate. Should the strip's sets cycle, wander or leave the body loose,
+    the nonlinear solve of the bordered system takes over.
+    """
+
+    system: ContactSystem
+
+    def __init__(
+        self, subdomain: Subdomain, whole: SparseBody, strip: AssembledStrip | CondensedStrip, interface: Interface
+    ) -> None:
+        super().__init__(subdomain)
+        self._whole, self._strip, self.system = whole, strip, whole.system
+        self._interface = whole.subdomain.select(interface.node, interface.axis)
+        cells, self._on_strip = strip.subdomain.cells, strip.subdomain.select(interface.node, interface.axis)
+        self._strip_load = Ramp(lambda load: self._on_strip.read(strip.subdomain.right_side(load[cells])))
+
+    def restart(self, guess: np.ndarray | None) -> None:
+        self._whole.restart(guess)
+
+    def _pose(self, stage: Stage) -> None:
+        self._whole.pose(stage)
+        self._load, self._load_on_interface = stage.end, self._strip_load.at(stage)
+        self._sets: list[bytes] = []
+        self._change, self._is_final = 1.0, False
+
+    def solve(self, other: Trace) -> Trace:
+        system, in_strip = self.system, self._strip.system.current
+        tolerance = system.problem.tolerance
+        response = system.problem.law.respond(in_strip.displacement, in_strip.force)
+        active_set = response.status.tobytes()
+        settled = self._sets[-1:] == [active_set]
+        wanders = not settled and (active_set in self._sets or len(self._sets) >= _PATIENCE)
+        self._sets.append(active_set)
+        # The strip is one iteration behind, so the controller asks once more after a step that was small enough.
+        was_final, self._is_final = self._is_final and settled, False
+        tangent = system.tangent(response.tangent)
+        if wanders or tangent.unheld.size:
+            solve_inner(system, self._whole.b, 0.1 * tolerance)
+        elif not was_final:
+            response = replace(response, stretch=response.stretch + system.current.displacement - in_strip.displacement)
+            accuracy = krylov_tolerance(settled, self._change, tolerance)
+            self._change = system.advance(system.step(self._whole.b, response, tangent, accuracy))
+            self._is_final = settled and self._change <= 0.1 * tolerance
+        self.krylov = system.solver.iterations
+        self._record(system.current.x)
+        return Trace(self._interface.read(system.current.x), -self._strip_force())
+
+    def _strip_force(self) -> np.ndarray:
+        """Return the force that holds the strip's side of the interface, at the present solution."""
+        strip = self._strip.subdomain
+        inner = apply(
+            strip.model.stiffness[strip.cells], self._whole.subdomain.nodal(self.system.current.x, strip.cells)
+        )
+        return self._on_strip.read(strip.forces(inner)) - self._load_on_interface
+
+    def _expand(self, x: np.ndarray) -> State:
+        cells = self.subdomain.cells
+        load = self._load[cells]
+        return self.subdomain.model.state(cells, self._whole.subdomain.nodal(x, cells) + load.prescribed, load.force)
+
+    def _energy(self, x: np.ndarray) -> float:
+        strip = self._strip.subdomain
+        in_strip = strip.comm.allreduce(
+            strip.model.stress_norm(strip.cells, self._whole.subdomain.nodal(x, strip.cells))
+        )
+        return abs(self.system.solver.energy(x) - in_strip)
