@@ -7,22 +7,17 @@ A small run of the same kind comes first, so that the kernels are compiled and l
 import json
 import resource
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 
 import firecontact as fc
-from benchmarks import cases, peers
-from firecontact._algebra.linear import CG
-
-SYSTEM_PYTHON = "/usr/bin/python3"
+from benchmarks import cases, friction, peers
+from firecontact._algebra.ksp import CG
 
 
 def _ours(problem: fc.Problem, settings: dict[str, Any]) -> dict[str, Any]:
@@ -59,20 +54,8 @@ def _ours(problem: fc.Problem, settings: dict[str, Any]) -> dict[str, Any]:
 
 def _getfem(problem: fc.Problem) -> dict[str, Any]:
     cells = problem.young.function_space().cell_node_list[:, 0]
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(
-            Path(folder, "data.npz"),
-            points=problem.mesh.coordinates.dat.data_ro,
-            triangles=problem.mesh.coordinates.function_space().cell_node_list,
-            young=problem.young.dat.data_ro[cells],
-            poisson=problem.poisson.dat.data_ro[cells],
-            force=problem.body_force.dat.data_ro[cells],
-        )
-        command = [SYSTEM_PYTHON, Path(__file__).with_name("getfem_peer.py"), Path(folder, "data.npz")]
-        clean = {"PATH": "/usr/bin:/bin", "OMP_NUM_THREADS": "1", "HOME": folder}
-        return json.loads(
-            subprocess.run(command, env=clean, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1]
-        )
+    fields = {"young": problem.young, "poisson": problem.poisson, "force": problem.body_force}
+    return peers.getfem("getfem_peer.py", problem.mesh, **{name: f.dat.data_ro[cells] for name, f in fields.items()})
 
 
 def _peak_memory() -> float:
@@ -100,7 +83,13 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.ModelWarning)
     who, case, cells, *rest = sys.argv[1:]
     settings = json.loads(rest[0]) if rest else {}
-    measure(who, case, 6 if case == "composite" else 16, settings)
-    figures = measure(who, case, int(cells), settings)
+    if case in friction.CASES:
+        run, small = friction.CASES[case]
+        if who in ("firecontact", "frictionless"):
+            run(who, small)
+        figures = run(who, int(cells))
+    else:
+        measure(who, case, 6 if case == "composite" else 16, settings)
+        figures = measure(who, case, int(cells), settings)
     if fd.COMM_WORLD.rank == 0:
         print(json.dumps(figures))

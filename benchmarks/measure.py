@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -75,13 +76,55 @@ def primal(quick: bool) -> Figures:
     }
 
 
+def has_getfem() -> bool:
+    python = shutil.which("/usr/bin/python3")
+    if python and not subprocess.run([python, "-c", "import getfem"], capture_output=True, env={}).returncode:
+        return True
+    print("GetFEM is not installed (Debian: python3-getfem), and is left out.", file=sys.stderr)
+    return False
+
+
 def getfem(quick: bool) -> Figures:
-    if subprocess.run(["/usr/bin/python3", "-c", "import getfem"], capture_output=True, env={}).returncode:
-        print("GetFEM is not installed (Debian: python3-getfem), and is left out.", file=sys.stderr)
+    if not has_getfem():
         return {}
     cells = 32 if quick else 256
     ours = job("firecontact", "model2", cells, repeats=3)
     return {"ours": ours, "getfem": _agree(ours, job("getfem", "model2", cells, repeats=3))}
+
+
+def same_forces(ours: Figures, peer: Figures, tolerance: float) -> Figures:
+    """Check the contact force over the whole history: each component against its own peak, unless that is small."""
+    theirs = np.array(peer["forces"])
+    times = np.array(peer["times"])
+    mine = np.column_stack([np.interp(times, [0, *ours["times"]], [0, *axis]) for axis in np.transpose(ours["forces"])])
+    peaks = np.abs(theirs).max(axis=0)
+    peer["force difference"] = float((np.abs(mine - theirs) / np.maximum(peaks, 0.2 * peaks.max())).max())
+    if not peer["force difference"] <= tolerance:
+        sys.exit(f"a peer finds other contact forces:\n{theirs}\nagainst\n{mine}")
+    return peer
+
+
+def cycle(quick: bool) -> Figures:
+    """A load cycle with friction, beside one frictionless solve and beside GetFEM."""
+    cells, repeats = (16, 1) if quick else (128, 3)
+    runs = {
+        "ours": job("firecontact", "cycle", cells, repeats=repeats),
+        "frictionless": job("frictionless", "cycle", cells, repeats=repeats),
+    }
+    if has_getfem():
+        runs["getfem"] = same_forces(runs["ours"], job("getfem", "cycle", cells), 0.005)
+    return runs
+
+
+def bodies(quick: bool) -> Figures:
+    """Two bodies with friction in 3D, beside CalculiX, whose penalties allow for more of a difference."""
+    cubes = 4 if quick else 16
+    runs = {"ours": job("firecontact", "two bodies", cubes)}
+    if shutil.which("ccx"):
+        runs["calculix"] = same_forces(runs["ours"], job("calculix", "two bodies", cubes), 0.05 if quick else 0.02)
+    else:
+        print("CalculiX is not installed (Debian: calculix-ccx), and is left out.", file=sys.stderr)
+    return runs
 
 
 def mixed(quick: bool) -> Figures:
@@ -177,5 +220,6 @@ def ranks(quick: bool) -> Figures:
 
 
 SECTIONS = {
-    section.__name__: section for section in (primal, getfem, mixed, multiscale, composite, million, waiting, ranks)
+    section.__name__: section
+    for section in (primal, getfem, mixed, multiscale, composite, million, cycle, bodies, waiting, ranks)
 }

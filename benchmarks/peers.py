@@ -1,13 +1,19 @@
 """The peers in plain Firedrake. They read the mesh and the data of a problem, and use nothing else of firecontact.
 
-Each returns the strain energy, as a function to call after the clock has stopped.
+Each returns the strain energy, as a function to call after the clock has stopped. `getfem` starts a peer outside.
 """
 
+import json
+import subprocess
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 
+SYSTEM_PYTHON = "/usr/bin/python3"
 CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 # A stiff penalty makes the first residuals huge and puts a floor under the last, so the step size decides.
 NEWTON = {
@@ -18,6 +24,18 @@ NEWTON = {
     "snes_max_it": 100,
 }
 CLAMPED, WALL = (1, 3, 4), 2
+
+
+def getfem(script: str, mesh: Any, **data: Any) -> dict[str, Any]:
+    """Run a script of this folder under the system's Python, with a mesh and further arrays, and return its figures."""
+    coordinates = mesh.coordinates
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.npz")
+        np.savez(path, points=coordinates.dat.data_ro, triangles=coordinates.function_space().cell_node_list, **data)
+        command = [SYSTEM_PYTHON, Path(__file__).with_name(script), path]
+        clean = {"PATH": "/usr/bin:/bin", "OMP_NUM_THREADS": "1", "HOME": folder}
+        run = subprocess.run(command, env=clean, stdout=subprocess.PIPE, check=True)
+    return json.loads(run.stdout.splitlines()[-1])
 
 
 def _lame(problem: Any) -> tuple[Any, Any]:

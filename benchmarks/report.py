@@ -69,6 +69,28 @@ def _targets(figures: Figures) -> Iterator[list[str]]:
         yield from _growth("3D", runs)
     if runs := figures.get("million"):
         yield from _growth("3D", runs)
+    if runs := figures.get("cycle"):
+        name, time = f"Friction cycle, P2 on {runs['ours']['cells']} × {runs['ours']['cells'] // 2}", seconds("cycle")
+        yield _ratio(f"{name}: ours / one frictionless solve", time["ours"], time["frictionless"], "≤", 4)
+        if "getfem" in runs:
+            yield _ratio(f"{name}: (c) / ours", time["getfem"], time["ours"], "≥", 20)
+    if "calculix" in (runs := figures.get("bodies", {})):
+        name, time = f"Two bodies with friction, {runs['ours']['dofs']:,} unknowns", seconds("bodies")
+        yield _ratio(f"{name}: CalculiX / ours", time["calculix"], time["ours"], "≥", 5)
+
+
+def _friction(figures: Figures) -> str:
+    rows = [
+        [
+            f"{case}, {who}",
+            *(f"{run[key]:.3g}" for key in ("seconds", "cpu_seconds", "gigabytes")),
+            run["steps"],
+            f"{run['force difference']:.2%}" if "force difference" in run else "",
+        ]
+        for case in ("cycle", "bodies")
+        for who, run in figures.get(case, {}).items()
+    ]
+    return table(["with friction", "seconds", "CPU seconds", "GB", "Newton steps", "forces differ by"], rows)
 
 
 def _payoff(runs: Figures) -> str:
@@ -101,6 +123,8 @@ def tables(figures: Figures) -> str:
     sections = [runs for name, runs in figures.items() if name not in ("machine", "waiting")]
     if gaps := [run["disagreement"] for runs in sections for run in runs.values() if "disagreement" in run]:
         parts.append(f"The contact peers reach our strain energy within {max(gaps):.0e}.\n")
+    if figures.get("cycle") or figures.get("bodies"):
+        parts.append(_friction(figures))
     if runs := figures.get("multiscale"):
         parts.append(_payoff(runs))
     if runs := figures.get("waiting"):
@@ -113,6 +137,8 @@ def tables(figures: Figures) -> str:
 _BARS = {
     "newton": ("(a) monolithic Newton", "0.45"),
     "getfem": ("(c) GetFEM", "0.45"),
+    "calculix": ("CalculiX", "0.45"),
+    "frictionless": ("firecontact, one frictionless solve", "0.75"),
     "linear": ("(b) linear, no contact", "0.75"),
     "ours": ("firecontact", "#1f68b0"),
     "two ranks": ("firecontact, 2 ranks", "#1f68b0"),
@@ -123,6 +149,8 @@ _PANELS = {
     "mixed": "Johnson–Mercier, h = 1/{cells}",
     "getfem": "P1, h = 1/{cells}",
     "composite": "3D composite, P1",
+    "cycle": "Friction cycle, P2",
+    "bodies": "Two bodies with friction in 3D, P2",
 }
 
 

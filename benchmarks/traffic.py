@@ -18,7 +18,7 @@ def main(cells: int, loads: int) -> None:
     solver, own = fc.Solver(problem), {}
     for _ in range(loads):
         solver.solve(warm_start=False)
-        bulk = solver._kept.setup.strategy._reduction
+        bulk = solver._mesh_solver._workspace.setup.strategy._reduction
         own = {
             "interface": len(bulk.stiffness),
             "seams": bulk._skeleton.size - len(bulk.stiffness),
