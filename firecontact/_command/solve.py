@@ -50,7 +50,7 @@ def solve(arguments: argparse.Namespace, job: Job) -> int:
 
         job.say(closing_summary(solution, arguments.out, files))
     if not solution.converged:
-        kept = f" {_kept(solution, arguments.out)}" if solution.partial else ""
+        kept = f" They are in {arguments.out}, marked as partial." if solution.partial else ""
         return job.fail(f"firecontact: error: {arguments.case}: NOT CONVERGED: {solution.message}{kept}", NOT_CONVERGED)
     return 0
 

@@ -1,14 +1,15 @@
-"""The panels of the report that follow a solve: force against travel, and the bound on each mesh."""
+"""The panels of the report that follow a solve: force against travel, its effort, and the bound on each mesh."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from firecontact._report.graphs import draw_legend, line_style
@@ -16,10 +17,12 @@ from firecontact._report.lettering import label_axes, number
 from firecontact._report.wording import contact_name, one_line
 
 if TYPE_CHECKING:
-    from firecontact._results.solution import Bound, SolutionData
+    from firecontact._results.solution import Bound, Increment, SolutionData
 
 # A force or a travel below this share of the largest one gets no line.
 _NEGLIGIBLE = 1e-3
+# Nor does a contact's own travel below this share of the prescribed one, which it then merely follows.
+_INCIDENTAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,8 @@ def load_paths(solution: SolutionData) -> list[LoadPath]:
         entries = np.flatnonzero(loaded[:, axis])
         shown = forces[:, entries, axis]
         # The force that does the work is drawn, so that a hysteresis loop runs clockwise.
-        sign = -1 if np.diff(travel) @ (shown[1:] + shown[:-1]).sum(axis=1) < 0 else 1
+        works = np.diff(travel) @ (shown[1:] + shown[:-1])
+        sign = -1 if works.sum() < -_NEGLIGIBLE * np.abs(works).sum() else 1
         names = [contact_name(solution, entry) for entry in entries.tolist()]
         force_label = f"{'− ' * (sign < 0)}contact force in {'xyz'[axis]}"
         return LoadPath(title, label, force_label, travel, sign * shown, names, np.diff(steps, append=-1) != 0)
@@ -86,10 +90,10 @@ def _travels(solution: SolutionData) -> dict[int, tuple[str, np.ndarray]]:
     floor = 1e-13 * np.ptp(problem.bounding_box, axis=0).max()
     for courses, labels in kinds:
         lengths = np.abs(np.diff(courses, axis=0)).sum(axis=0)
-        floor = max(floor, _NEGLIGIBLE * lengths.max())
         for axis, longest in enumerate(lengths.argmax(axis=0)):
-            if lengths[longest, axis] > floor:
+            if lengths[longest, axis] > max(floor, _NEGLIGIBLE * lengths.max()):
                 found.setdefault(axis, (labels[longest], courses[:, longest, axis]))
+        floor = max(floor, _INCIDENTAL * lengths.max())
     return dict(sorted(found.items()))
 
 
@@ -112,6 +116,19 @@ def draw_load_path(axes: Axes, path: LoadPath) -> None:
     axes.grid(True)
     if len(entries) > 1:
         draw_legend(axes, entries)
+
+
+def draw_effort(axes: Axes, increments: Sequence[Increment]) -> None:
+    """Draw the Newton steps of each increment, as a bar over its share of the load step."""
+    times = _from_zero([increment.time for increment in increments])
+    counts, colour = [increment.newton for increment in increments], line_style(1)["color"]
+    axes.stairs(counts, times, fill=True, color=colour, alpha=0.75)
+    if len(counts) <= 60:
+        axes.vlines(times[1:], 0, counts, color="white", linewidth=0.6)
+    axes.set(xlim=(0, times[-1]), xlabel="load steps", ylabel="Newton steps of each increment")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.grid(True, axis="y")
 
 
 def draw_rounds(axes: Axes, bound: Bound, target: float | None) -> None:

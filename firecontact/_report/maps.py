@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from firecontact._results.solution import ContactSurface
 
 STRIP = "#f28e2b"
+_QUARTER_TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
 _MATERIALS = LinearSegmentedColormap.from_list("materials", ["#e3ebf3", "#7f9fbf", "#24405e"])
 # Grey in the middle, so that an unstressed part stands out from the paper.
 _SIGNED = LinearSegmentedColormap.from_list("signed", ["#053061", "#4393c3", "#e4e4e4", "#d6604d", "#67001f"])
@@ -46,7 +47,7 @@ def magnitude(label: str, images: dict[Picture, np.ndarray], colours: str, spare
     values = [seen for image in images.values() if (seen := image[np.isfinite(image)]).size]
     largest = max((seen.max() for seen in values), default=0.0)
     usual = max((np.quantile(seen, 1 - spared) for seen in values), default=0.0) if spared else largest
-    top = usual if 0 < 2 * usual < largest else largest
+    top = usual if 0 < 2 * usual < largest else max(largest, 0.0)
     low = min([0.0, *(seen.min() for seen in values)])
     if top == low:
         return Colouring(label, images, colormaps[colours], (low, low + 1), ticks={low: number(low)})
@@ -134,15 +135,21 @@ def contact_picture(contact: ContactSurface, entry: int, box: np.ndarray, zone: 
     if zone is not None and np.any(contact.pressure[facets] > 0):
         corners = corners[((corners >= zone[0]) & (corners <= zone[1])).all(axis=2).any(axis=1)]
         framed = np.clip(corners.reshape(-1, 3), *zone)
-    areas = np.abs(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
-    facing = areas.sum(axis=0) / np.linalg.norm(areas, axis=1).sum()
-    axes = along_axis(int(np.argmax(facing))) if facing.max() > 0.8 else oblique(framed, box)
+    areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facing = np.abs(areas).sum(axis=0) / np.linalg.norm(areas, axis=1).sum()
+    if facing.max() > 0.8:
+        axes = along_axis(int(np.argmax(facing)))
+    else:
+        # Turn the usual view by right angles about z, if that shows clearly more of the surface.
+        views = [oblique(framed, box) @ np.linalg.matrix_power(_QUARTER_TURN, turns) for turns in range(4)]
+        shown = [np.abs(areas @ view[2]).sum() for view in views]
+        axes = next(view for view, area in zip(views, shown, strict=True) if area >= 0.9 * max(shown))
     camera = Camera.framing(axes, framed, PIXELS)
     pixels, facet, weights = camera.cover(contact.points, facets)
     pressure, gap = (np.einsum("pi,pi->p", weights, v[facets[facet]]) for v in (contact.pressure, contact.gap))
     seen = camera.nearest(pixels, np.where(pressure > 0, pressure, -np.abs(gap)))
     vertices, weights = facets[facet[seen]], weights[seen]
-    layers = {"pressure": pressure[seen], "gap": gap[seen]}
+    layers = {"pressure": pressure[seen], "gap": gap[seen], "light": np.ones(len(vertices))}
     for name, vectors in (("shear", contact.shear), ("slip", contact.slip)):
         if vectors is not None:
             layers[name] = np.linalg.norm(np.einsum("pv,pvi->pi", weights, vectors[vertices]), axis=1)

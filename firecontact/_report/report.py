@@ -190,7 +190,11 @@ def _add_surfaces(sheet: Sheet, solution: SolutionData) -> None:
 
 def _add_convergence(sheet: Sheet, solution: SolutionData) -> None:
     (axes,) = sheet.graphs(["Convergence"])
-    graphs.draw_history(axes, solution)
+    # Where an increment has failed, its iterations tell more than the increments before it.
+    if len(solution.increments) > 1 and (solution.converged or solution.partial):
+        histories.draw_effort(axes, solution.increments)
+    else:
+        graphs.draw_history(axes, solution)
     if not solution.converged:
         axes.spines[:].set(color=_ALARM, linewidth=1.2)
         axes.text(0.97, 0.96, "NOT CONVERGED", transform=axes.transAxes, ha="right", va="top", color=_ALARM)
