@@ -19,6 +19,7 @@ from firecontact._case.sides import Sides
 from firecontact._problem.conditions import Contact, LoadStep, Pressure, Probe, Support, Traction
 from firecontact._problem.obstacles import Against, Cylinder, Gap, Obstacle, Plane, Sphere
 from firecontact._problem.problem import Problem
+from firecontact._problem.surface_obstacle import Surface
 from firecontact._readers.files import blame
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError, ModelWarning
@@ -30,6 +31,7 @@ _OBSTACLES: dict[str, type[Obstacle]] = {
     "plane": Plane,
     "sphere": Sphere,
     "cylinder": Cylinder,
+    "surface": Surface,
     "against": Against,
 }
 
@@ -63,6 +65,7 @@ def build_problem(case: Case, comm: Comm) -> Problem:
         warn(filling.warnings)
     materials, forces = filling.values(centroids, regions)
 
+    obstacles = [_OBSTACLES[entry.obstacle.kind](**entry.obstacle.arguments) for entry in case._sides.contacts]
     steps, before = [], [entry.values for entry in filling.forces]
     for step in case._steps:
         # A body force that stays the same Function tells the solver that the load on the bulk has not changed.
@@ -70,14 +73,14 @@ def build_problem(case: Case, comm: Comm) -> Problem:
         if after != before:
             changed = replace(filling, forces=step.forces).values(centroids, regions)[1]
             body_force, before = _cell_function(mesh, changed, "body_force"), after
-        steps.append(LoadStep(step.increments, body_force=body_force, **_conditions(step.sides, present)))
+        steps.append(LoadStep(step.increments, body_force=body_force, **_conditions(step.sides, obstacles, present)))
 
     return Problem(
         mesh,
         _cell_function(mesh, materials[:, 0], "young"),
         _cell_function(mesh, materials[:, 1], "poisson"),
         body_force=_cell_function(mesh, forces, "body_force"),
-        **_conditions(case._sides, present),
+        **_conditions(case._sides, obstacles, present),
         plane=domain.plane,
         boundary_names=shape.boundaries.names,
         probes=_probes(case, regions_present),
@@ -129,7 +132,7 @@ def _regions(mesh: Mesh, filling: Filling, present: set[int], count: int) -> np.
     return regions
 
 
-def _conditions(sides: Sides, present: set[int]) -> dict[str, Any]:
+def _conditions(sides: Sides, obstacles: list[Obstacle], present: set[int]) -> dict[str, Any]:
     """Return the boundary conditions as keyword arguments of a Problem or a LoadStep.
 
     Markers that are not `present` lay on pieces that have been dropped.
@@ -150,13 +153,13 @@ def _conditions(sides: Sides, present: set[int]) -> dict[str, Any]:
         "contacts": [
             Contact(
                 kept(entry.markers),
-                _OBSTACLES[entry.obstacle.kind](**entry.obstacle.arguments),
+                obstacle,
                 friction=entry.friction,
                 move=entry.move,
                 force=entry.force,
                 name=entry.name,
             )
-            for entry in sides.contacts
+            for entry, obstacle in zip(sides.contacts, obstacles, strict=True)
         ],
     }
 

@@ -15,6 +15,7 @@ from firecontact._readers.mesh_files import read_mesh
 from firecontact._readers.phase_files import read_phases
 from firecontact._readers.phases import PhaseMap
 from firecontact._readers.simplex_mesh import SimplexMesh
+from firecontact._readers.stl import ClosedSurface
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
 
@@ -60,8 +61,8 @@ class Whole:
 class Domain:
     """What `[mesh]` says, with its files read.
 
-    `size_key` is the key that decides the number of cells, `folder` the one that paths start from, and `notes` are
-    warnings about the file. With `drop_islands`, loose pieces are dropped even if they are loaded.
+    `file` is the mesh file, `folder` the one that paths start from, and `notes` are warnings about the file.
+    With `drop_islands`, loose pieces are dropped even if they are loaded.
     """
 
     dimension: int
@@ -69,10 +70,15 @@ class Domain:
     regions: Groups
     phases: PhaseMap | None
     plane: str
-    size_key: str
+    file: Path | None
     folder: Path
     drop_islands: bool = False
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def size_key(self) -> str:
+        """The key that decides the number of cells."""
+        return "mesh.file" if self.file else "mesh.cells"
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -81,10 +87,14 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A domain with the cells that are to be solved, and with its boundaries marked."""
+    """A domain with the cells that are to be solved, and with its boundaries marked.
+
+    `tools` keeps the STL files that have been read, since each step reads the contacts again.
+    """
 
     domain: Domain
     shape: Box | Part
+    tools: dict[Path, ClosedSurface] = field(default_factory=dict)
 
 
 def read_domain(case: Table, folder: Path) -> tuple[Domain, Box | Whole]:
@@ -92,14 +102,15 @@ def read_domain(case: Table, folder: Path) -> tuple[Domain, Box | Whole]:
     mesh = case.table("mesh", ("size", "cells", "file", "phases", "plane", "islands"))
     if ("file" in mesh) == ("size" in mesh or "cells" in mesh):
         raise InputError("mesh: give either `size` and `cells` for a box, or `file` for a mesh file")
-    shape = Whole.marked(mesh.read("file", _mesh_file, folder), case) if "file" in mesh else read_box(mesh)
+    file = mesh.optional("file", lambda name: locate(folder, text(name)))
+    shape = Whole.marked(_mesh_file(file), case) if file else read_box(mesh)
     domain = Domain(
         dimension=shape.dimension,
         bounds=shape.bounds,
         regions=shape.regions,
         phases=mesh.optional("phases", _phases, folder, shape.dimension),
         plane=_plane(mesh, shape),
-        size_key="mesh.file" if "file" in mesh else "mesh.cells",
+        file=file,
         folder=folder,
         drop_islands=mesh.optional("islands", choice, ("auto", "drop")) == "drop",
     )
@@ -142,9 +153,8 @@ def _plane(mesh: Table, shape: Box | Whole) -> str:
     return plane
 
 
-def _mesh_file(name: object, folder: Path) -> SimplexMesh:
-    path = locate(folder, text(name))
-    with blame(path):
+def _mesh_file(path: Path) -> SimplexMesh:
+    with blame(f"mesh.file: {path}"):
         return read_mesh(path)
 
 

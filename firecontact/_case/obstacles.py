@@ -6,7 +6,9 @@ from typing import Any
 
 from firecontact._case.domain import Body
 from firecontact._case.groups import Markers
-from firecontact._case.table import Table, Vector, between, boolean, number, vector
+from firecontact._case.table import Table, Vector, between, boolean, number, text, vector
+from firecontact._readers.files import blame, locate
+from firecontact._readers.stl import ClosedSurface, close_surface, read_stl
 from firecontact._runtime.errors import InputError
 
 
@@ -63,6 +65,20 @@ def _cylinder(contact: Table, body: Body) -> dict[str, Any]:
     }
 
 
+def _surface(contact: Table, body: Body) -> dict[str, Any]:
+    if body.domain.dimension == 2:
+        raise contact.error("surface", "needs a 3D mesh. In 2D, use a `plane` or a `sphere`, or mesh the tool too.")
+    return {"source": contact.read("surface", _stl, body)}
+
+
+def _stl(name: Any, body: Body) -> ClosedSurface:
+    path = locate(body.domain.folder, text(name))
+    if path not in body.tools:
+        with blame(path):
+            body.tools[path] = close_surface(read_stl(path))
+    return body.tools[path]
+
+
 def _round(table: Table) -> dict[str, Any]:
     return {"radius": table.read("radius", between, 0), "inside": bool(table.optional("inside", boolean))}
 
@@ -79,5 +95,6 @@ KINDS: dict[str, Callable[[Table, Body], dict[str, Any]]] = {
     "plane": _plane,
     "sphere": _sphere,
     "cylinder": _cylinder,
+    "surface": _surface,
     "against": _against,
 }
