@@ -62,20 +62,28 @@ class Filling:
             forces[self._select(entry, cells)] += entry.values
         return materials, forces
 
+    def selected(self, entry: Entry, centroids: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """Mark those of some cells that an entry selects."""
+        return self._select(entry, self._cells(centroids, regions))
+
+    def owners(self, centroids: np.ndarray, regions: np.ndarray, gather: Gather | None = None) -> np.ndarray:
+        """Return the index of each cell's material, or -1. With `gather`, every entry must select some cell."""
+        cells, owners = self._cells(centroids, regions), np.full(len(centroids), -1)
+        for index, entry in enumerate(self.materials):
+            owners[self._select(entry, cells, gather)] = index
+        return owners
+
     def check(self, centroids: np.ndarray, regions: np.ndarray, gather: Gather = _alone) -> list[str]:
         """Refuse entries that select no cell, and cells without a material. Return warnings.
 
         Where the cells are spread over ranks, `gather` is their allgather. Then all raise the same error.
         """
-        cells = self._cells(centroids, regions)
-        owners = np.full(len(centroids), -1)
-        for index, entry in enumerate(self.materials):
-            owners[self._select(entry, cells, gather)] = index
+        owners = self.owners(centroids, regions, gather)
         counts = np.sum(gather(np.bincount(owners + 1, minlength=len(self.materials) + 1)), axis=0)
         if counts[0]:
             raise self._bare_error(counts, centroids[owners < 0], gather)
         for entry in self.forces:
-            self._select(entry, cells, gather)
+            self._select(entry, self._cells(centroids, regions), gather)
         return [
             f"{entry.place}: has no effect, since later entries override it everywhere. Put general entries first."
             for entry, count in zip(self.materials, counts[1:], strict=True)

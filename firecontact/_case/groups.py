@@ -108,6 +108,11 @@ class Catalogue:
         self._if_free: list[int] = []
         self._taken: set[str] = set()
 
+    @property
+    def declared(self) -> list[NamedSet]:
+        """The sets that the mesh itself has, without sides and boxes."""
+        return [self.sets[place] for place in sorted(self._always + self._if_free)]
+
     def has(self, key: Key) -> bool:
         """Tell whether a set, usable or not, has this key in any letter case."""
         return fold(str(key)) in self._taken

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firecontact._case.groups import Groups
+from firecontact._case.groups import Groups, Markers
 from firecontact._case.sets import boundary_catalogue, edge_middles, face_corners, find_skin
 from firecontact._readers.simplex_mesh import SimplexMesh
 from firecontact._readers.simplices import find_rows, first_rows, row_numbers
@@ -38,6 +38,10 @@ class Part:
     @property
     def cell_count(self) -> int:
         return len(self.cells)
+
+    def facets_of(self, markers: Markers) -> np.ndarray:
+        """Return the indices of the facets of a boundary."""
+        return np.flatnonzero(np.isin(self.facet_markers, markers))
 
     def area_vectors(self, facets: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return the outward normal of some facets, times their length or area."""

@@ -47,9 +47,9 @@ def settle(part: Part, filling: Filling, ends: list[StepEntry]) -> tuple[Part, l
     return settled, warnings
 
 
-def piece_count(part: Part) -> int:
-    """Return the number of pieces."""
-    return _components(part.cell_count, part.joints)[0]
+def piece_count(cells: int, joints: np.ndarray) -> int:
+    """Return the number of pieces, given that of the cells and the pairs of them that share a facet."""
+    return _components(cells, joints)[0]
 
 
 def _components(count: int, links: np.ndarray) -> tuple[int, np.ndarray]:
@@ -74,12 +74,9 @@ class _Pieces:
         one[nodes] = owners
         self.hanging = np.bincount(owners, np.isin(nodes, nodes[one[nodes] != owners]), count) > 0
 
-    def facets(self, markers: Markers) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.part.facet_markers, markers))
-
     def touching(self, markers: Markers) -> np.ndarray:
         """Mark the pieces that have facets of a boundary."""
-        return np.bincount(self.of_facet[self.facets(markers)], minlength=self.count) > 0
+        return np.bincount(self.of_facet[self.part.facets_of(markers)], minlength=self.count) > 0
 
     def total(self, owners: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """Sum vectors, each of which belongs to one piece."""
@@ -118,7 +115,7 @@ def _loads(pieces: _Pieces, filling: Filling, end: StepEntry) -> tuple[np.ndarra
     part = pieces.part
     parcels = [(np.empty(0, dtype=np.int64), part.points[:0], part.points[:0])]  # Pieces, places and forces.
     for traction in end.sides.tractions:
-        facets = pieces.facets(traction.markers)
+        facets = part.facets_of(traction.markers)
         areas = part.area_vectors(facets)
         if isinstance(traction.value, tuple):
             forces = np.outer(np.linalg.norm(areas, axis=1), traction.value)
@@ -151,7 +148,7 @@ def _escapes(pieces: _Pieces, sides: Sides, held: np.ndarray) -> tuple[np.ndarra
     owners, pushes, margins = [np.empty(0, dtype=np.int64)], [pieces.part.points[:0]], [np.empty(0)]
     clamped = np.zeros(pieces.count, dtype=bool)
     for contact in sides.contacts:
-        facets = pieces.facets(contact.markers)
+        facets = pieces.part.facets_of(contact.markers)
         if contact.obstacle.partner:
             clamped |= pieces.touching(contact.markers + contact.obstacle.partner)
             continue
@@ -239,7 +236,7 @@ def _separated(part: Part, labels: np.ndarray, kept: np.ndarray) -> Part:
 
 def _unjoined(part: Part, pairs: list[tuple[Markers, Markers]]) -> list[str]:
     """Warn of pieces that were meshed apart from each other, and that no contact joins."""
-    chains = [part.owners[np.isin(part.facet_markers, own + other)] for own, other in pairs]
+    chains = [part.owners[part.facets_of(own + other)] for own, other in pairs]
     links = np.concatenate([part.joints, *(np.column_stack([cells[:-1], cells[1:]]) for cells in chains)])
     count = _components(part.cell_count, links)[0]
     if count == 1:
@@ -254,7 +251,7 @@ def _slits(part: Part, pairs: list[tuple[Markers, Markers]]) -> list[str]:
     places = np.full(len(part.points), -1)
     places[nodes] = row_numbers(np.rint((part.points[nodes] - low) / (high - low).max() * 1e10).astype(np.int64))
     counts = np.bincount(places[nodes])
-    counts[places[part.facets[np.isin(part.facet_markers, [m for own, other in pairs for m in own + other])]]] = 1
+    counts[places[part.facets[part.facets_of(sum((own + other for own, other in pairs), ()))]]] = 1
     if counts.max() == 1:
         return []
     point = part.points[nodes[first_rows(places[nodes])[counts.argmax()]]]

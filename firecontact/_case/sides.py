@@ -26,6 +26,7 @@ class TractionEntry:
 
     markers: Markers
     value: Vector | float
+    name: str
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,10 @@ def _traction(table: Table, body: Body) -> TractionEntry:
     if "pressure" in table and "value" in table:
         raise InputError(f"{table.place}: has value and pressure. Give each an entry of its own: they add up.")
     if "pressure" in table:
-        return TractionEntry(markers, table.read("pressure", number))
+        return TractionEntry(markers, table.read("pressure", number), _name(table))
     if "value" not in table:
         raise table.error("value", "is missing. Give a vector, or a number as `pressure`.")
-    return TractionEntry(markers, table.read("value", vector, len(body.domain.axes)))
+    return TractionEntry(markers, table.read("value", vector, body.domain.dimension), _name(table))
 
 
 def _contact(table: Table, body: Body, held: _Held) -> ContactEntry:

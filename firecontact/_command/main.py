@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="firecontact", description="Elastic contact with rigid obstacles, solved with Firedrake.")
+    parser = _Parser(prog="firecontact", description="Elastic contact, solved with Firedrake.")
     parser.add_argument("--version", action="version", version=f"firecontact {metadata.version('firecontact')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
@@ -50,6 +50,20 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     solve.add_argument("--traceback", action="store_true", help="show where in the code an error arose")
     solve.set_defaults(run=run_solve)
+
+    inspect = commands.add_parser(
+        "inspect",
+        help="list and draw what a mesh, a phase map or a case holds",
+        description="List the size, regions, boundaries and phases of a file, and draw them. For a case, also its "
+        "materials, supports, loads and obstacles. Nothing is solved.",
+    )
+    inspect.add_argument("case", metavar="FILE", type=Path, help="a mesh, a phase map, an STL tool or a case file")
+    inspect.add_argument(
+        "--out", metavar="PATH", type=Path, default=Path(), help="a .png file or a folder (default: this folder)"
+    )
+    inspect.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a key of a case")
+    inspect.add_argument("--traceback", action="store_true", help="show where in the code an error arose")
+    inspect.set_defaults(run=_inspect)
 
     plugins = commands.add_parser("plugins", help="list the registered discretizations")
     plugins.set_defaults(run=_plugins)
@@ -96,6 +110,12 @@ def _explain(error: Exception, case: Path | None) -> tuple[str, int]:
         return f"{origin}out of memory. Use fewer cells, or solver.linear_solver=iterative.", FAULT
     hint = "" if case is None else " (--traceback shows where)"
     return f"{origin}unexpected {type(error).__name__}: {error}{hint}", FAULT
+
+
+def _inspect(arguments: argparse.Namespace, job: Job) -> int:
+    from firecontact._command.inspect import inspect
+
+    return inspect(arguments, job)
 
 
 def _plugins(arguments: argparse.Namespace, job: Job) -> int:

@@ -158,7 +158,7 @@ def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype=np.int64), *arrays])
 
 
-def point_text(point: np.ndarray) -> str:
+def point_text(point: np.ndarray | Sequence[float]) -> str:
     """Return coordinates for a message."""
     return f"({', '.join(f'{value + 0.0:.6g}' for value in point)})"
 

@@ -47,9 +47,13 @@ _NOT_MESHES = {
 }
 
 
-def is_mesh_name(path: Path) -> bool:
-    """Tell whether a suffix is that of a mesh, or of something that is mistaken for one."""
-    return path.suffix.lower() in FORMATS | _NOT_MESHES
+def is_mesh(path: Path) -> bool:
+    """Tell whether a file is meant as a mesh: by its suffix, or by Gmsh's first line."""
+    if path.is_dir():
+        return False
+    return path.suffix.lower() in FORMATS | _NOT_MESHES or b"$MeshFormat" in read_bytes(
+        path, limits.MESH_FILE_BYTES, 99
+    )
 
 
 def read_mesh(path: Path) -> SimplexMesh:
