@@ -117,7 +117,7 @@ class ContactGeometry:
         return SecondBody(side, opposite, obstacle, self.slots)
 
     def expansion(self, frames: Frames) -> tuple[SparseMatrix, np.ndarray, np.ndarray]:
-        """Return the matrix from the free unknowns of the slots' nodes to a surface displacement, their nodes and axes."""
+        """Return the matrix from the slots' free unknowns to a surface displacement, and their nodes and axes."""
         own, d = frames.of(self.slots.nodes), self.positions.shape[1]
         slot, axis = np.nonzero(~own.fixed)
         entries = (
@@ -137,7 +137,7 @@ class ContactGeometry:
         return displacement
 
     def pairings(self, displacement: np.ndarray) -> list[Pairing]:
-        """Return each entry's pairing at a surface displacement. The last one serves again where nothing has changed."""
+        """Return each entry's pairing at a surface displacement. The last ones serve if nothing has changed."""
         found = []
         for number, source in enumerate(self.sources):
             last = self._latest[number] if self._latest else None

@@ -17,7 +17,7 @@ Measure = Callable[[np.ndarray], Distances]
 
 
 def level_set_measure(level: Expression, facets: Facets, count: int) -> Measure:
-    """Return a function that measures from `count` points near the facets. Collective."""
+    """Return a function that measures from points near the facets, at best `count` at a time. Collective."""
     in_cells(level, "the signed distance")
     x = ufl.SpatialCoordinate(ufl.domain.extract_unique_domain(level))
     both = ufl.as_vector([level, *expand_derivatives(ufl.grad(level))])
@@ -41,13 +41,16 @@ class _Formula:
         self._expression = ufl.replace(level_and_gradient, {x: self._points})
 
     def __call__(self, points: np.ndarray) -> Distances:
-        self._points.dat.data_wo[:] = points
-        values = interpolated(self._expression, self._space).dat.data_ro
-        return _distances(values[:, 0], values[:, 1:])
+        count, values = len(self._points.dat.data_ro), []
+        for start in range(0, len(points), count):
+            self._points.dat.data_wo[:] = np.resize(points[start : start + count], (count, points.shape[1]))
+            values.append(interpolated(self._expression, self._space).dat.data_ro.copy())
+        level_and_gradient = np.concatenate(values)[: len(points)]
+        return _distances(level_and_gradient[:, 0], level_and_gradient[:, 1:])
 
 
 class _Sampled:
-    """A Function has values in the mesh alone. It is sampled at the nodes of the side, and continued from the nearest."""
+    """A Function has values in the mesh alone. It is sampled at the side's nodes, and continued from the nearest."""
 
     def __init__(self, level: Expression, facets: Facets) -> None:
         d, first = facets.normal.shape[1], np.unique(facets.nodes, return_index=True)[1]

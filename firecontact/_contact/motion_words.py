@@ -62,7 +62,7 @@ class MotionWords:
         if not (tool := self._tool(motions)):
             return None
         return (
-            f"contact.{tool[0]}.force: nothing holds the obstacle along {tool[1]}. The force is the one that presses on "
+            f"contact.{tool[0]}.force: nothing holds the obstacle along {tool[1]}. The force presses on "
             "the body, so it must point towards it. Without friction it has no part along the surface."
         )
 

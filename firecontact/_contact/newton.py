@@ -59,9 +59,8 @@ class Newton:
         self._run()
 
     def _run(self) -> None:
-        method, force = self._system.solver.method, self._system.current.force
-        # One more unknown stands for the balance of the body, so that there is a step to take whatever is active.
-        unknowns = PETSc.Vec().createWithArray(np.append(force[:, 0], 0), comm=PETSc.COMM_SELF)
+        method = self._system.solver.method
+        unknowns = PETSc.Vec().createWithArray(self._unknowns(), comm=PETSc.COMM_SELF)
         self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
         snes.setOptionsPrefix(method.prefix)
         snes.setFunction(self._residual, unknowns.duplicate())
@@ -91,6 +90,16 @@ class Newton:
         if self._error is not None:
             raise self._error
 
+    def _unknowns(self) -> np.ndarray:
+        """Return the normal forces, for an inequality after a trial step along the gap.
+
+        One more unknown stands for the balance of the body, so that there is a step to take whatever is active.
+        """
+        now = self._system.current
+        return np.append(
+            -self._inequality.opening(now.displacement, now.force) if self._inequality else now.force[:, 0], 0
+        )
+
     def _residual(self, snes: SNES, forces: Vec, residual: Vec) -> None:
         now = self._system.current
         of_points = self._inequality.opening if self._inequality else self._law.mismatch
@@ -104,7 +113,7 @@ class Newton:
                 free = np.isin(np.arange(len(free)), self._snes.getVIInactiveSet().indices)
                 self._response = self._inequality.respond(now.displacement, now.force, closed=free[:-1])
             self._step(self._response)
-            y.array[:] = (self._snes.getSolution().array_r - np.append(self._system.current.force[:, 0], 0))[free]
+            y.array[:] = (self._snes.getSolution().array_r - self._unknowns())[free]
         except BaseException as error:
             self._error = error
             y.set(0)

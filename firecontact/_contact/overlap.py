@@ -99,13 +99,13 @@ def _candidates(side: Placed, other: Placed, skipped: np.ndarray) -> tuple[np.nd
 
 
 def _clipped_segments(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut segments (p, 2, 2) in barycentric coordinates to the unit one. Return each piece's segment, and the pieces."""
+    """Cut segments (p, 2, 2) in barycentric coordinates to the unit one. Return each piece's segment, and it."""
     along = ends[..., 1].clip(0, 1)
     return np.arange(len(ends)), np.stack([1 - along, along], axis=-1)
 
 
 def _clipped_triangles(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Do the same for triangles (p, 3, 3), by Sutherland and Hodgman's method. A polygon repeats vertices to fill up."""
+    """Do the same for triangles (p, 3, 3), as Sutherland and Hodgman do. A polygon repeats vertices to fill up."""
     owner = np.flatnonzero((polygons.max(axis=1) > 0).all(axis=1))
     polygons = polygons[owner]
     for axis in range(3):

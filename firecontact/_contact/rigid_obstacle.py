@@ -9,7 +9,7 @@ from firecontact._contact.source import Pairing, Slots, Source
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
 from firecontact._problem.geometry import local_axes, unit
-from firecontact._problem.obstacles import Gap, Plane, Shape
+from firecontact._problem.obstacles import Distances, Gap, Plane, Shape
 from firecontact._problem.smooth import smooth_groups
 from firecontact._problem.values import constant_value, in_cells, scalar
 from firecontact._runtime.types import Mesh
@@ -47,7 +47,7 @@ class _AtNodes(Source):
 
 
 class FollowingObstacle(_AtNodes):
-    """An obstacle at a given distance along the normal of the smooth side. A node on an edge has a point on each face."""
+    """An obstacle at a distance along the normal of the smooth side. A node on an edge has a point on each face."""
 
     turns = False
 
@@ -73,17 +73,31 @@ class ShapedObstacle(_AtNodes):
         order = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")
         self._on_surface = np.zeros(self.position.shape)
         self._on_surface[self.point.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
-        self._shape, self._level_set = shape, None
         self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
+        self._shape = shape
+        self._level_set: Measure | None = None
         if shape.measure(self._on_surface[:1]) is None:
-            level = shape.level_set(fd.SpatialCoordinate(mesh))
-            self._level_set: Measure | None = level_set_measure(level, facets, self.count)
+            self._level_set = level_set_measure(shape.level_set(fd.SpatialCoordinate(mesh)), facets, self.count)
+
+    def _measure(self, points: np.ndarray) -> Distances:
+        found = (self._level_set or self._shape.measure)(points)
+        assert found is not None
+        return found
 
     def pair(self, displacement: np.ndarray) -> Pairing:
-        shift = (displacement[self._slot] - displacement[self._tool]) * self.turns
-        found = (self._level_set or self._shape.measure)(self._on_surface + shift)
-        assert found is not None
-        distance, direction = found
+        facets, shift = self.facets, (displacement - displacement[self._tool]) * self.turns
+        if facets.is_continuous:
+            shift = shift[self._slot]
+        else:
+            shift = self.mean(facets.barycentric @ facets.at_corners(shift[self._slots.of(facets)]))
+        distance, direction = self._measure(self._on_surface + shift)
         gap = distance + np.einsum("pi,pi->p", direction, shift)
         rounding = 8 * np.spacing(abs(self._on_surface).max())
         return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, np.zeros(self.count))
+
+    def distances_within(self, facet: np.ndarray, barycentric: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        """Return the distances (p) to the obstacle from any points (p, d) of some facets (p), displaced."""
+        facets = self.facets
+        nodal = (displacement - displacement[self._tool])[self._slots.of(facets)[facet]]
+        points = np.einsum("pv,pvi->pi", barycentric, facets.corners[facet]) + facets.smooth.at(facet, barycentric)[0]
+        return self._measure(points + np.einsum("pn,pni->pi", facets.shapes(facet, barycentric), nodal))[0]

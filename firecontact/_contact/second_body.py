@@ -39,12 +39,7 @@ class SecondBody(Source):
         self._hidden = hidden_facets(Placed(facets.corners, facets.normal), Placed(other.corners, other.normal))
 
     def _placed(self, facets: Facets, displacement: np.ndarray) -> Placed:
-        """Return displaced facets. A vertex takes the mean of its facets' displacements, which may differ there."""
-        (count, d), vertex = facets.normal.shape, facets.vertex_table[1].ravel()
-        facet = np.repeat(np.arange(count), d)
-        at_corners = self._values(facets, facet, np.tile(np.eye(d), (count, 1))) @ displacement
-        shifts = np.column_stack([np.bincount(vertex, column) / np.bincount(vertex) for column in at_corners.T])
-        return Placed(facets.corners + shifts[vertex].reshape(count, d, d), facets.normal)
+        return Placed(facets.corners + facets.at_corners(displacement[self._slots.of(facets)]), facets.normal)
 
     def _values(self, facets: Facets, facet: np.ndarray, barycentric: np.ndarray) -> SparseMatrix:
         """Return the matrix (q, slots) that evaluates a surface displacement at points of some facets."""

@@ -101,7 +101,7 @@ class ContactSystem:
         return rows, points.stiffness[chosen // points.shape[1]]
 
     def is_driven(self, tangent: Tangent, force: np.ndarray) -> bool:
-        """Say whether the loads and some contact forces would move the body along a motion that the tangent leaves free."""
+        """Say whether the loads and some contact forces drive a motion that the tangent leaves free."""
         work = (self.problem.drive @ self._loose - force.ravel() @ self._loose_rows) @ tangent.unheld
         return bool(np.linalg.norm(work) > 1e-7 * (self.problem.force_scale + abs(force).sum()))
 

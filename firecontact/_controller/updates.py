@@ -27,7 +27,7 @@ class Alternating:
 
 
 class Direct(Alternating):
-    """The same where the strip's Robin operator is the bulk's exact response, so that one iteration solves the problem."""
+    """The same where the strip's Robin operator is the bulk's exact response, so that one iteration is enough."""
 
     is_exact = True
 

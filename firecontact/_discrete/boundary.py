@@ -21,7 +21,7 @@ class Boundary:
         self._facets: dict[tuple[int, ...], Facets] = {}
 
     def facets(self, markers: tuple[int, ...]) -> Facets:
-        """Return the facets with these markers. Those on the axis of a body of revolution are no part of its surface."""
+        """Return the facets with these markers. Those on the axis of a body of revolution are left out."""
         if markers not in self._facets:
             model = self.model
             cells, sides = boundary_facets(model.problem.mesh, markers)

@@ -72,6 +72,7 @@ class Facets:
         self.corners = joined(comm, model.coordinates[vertices])
         self.nodes = joined(comm, model.nodes.ids[self._local_nodes])
         self.barycentric = np.array([element.nodes for element in self._elements])[self._sides]
+        self.is_continuous = bool(self._elements[0].nodes.max() > 1 - 1e-9)
         self.body, self.shear, self.lame = (
             joined(comm, of[cells]) for of in (model.bodies[1], model.shear, model.lame)
         )
@@ -128,6 +129,18 @@ class Facets:
             own = self._sides[facets] == side
             values[own] = (element.bernstein if bernstein else element.shapes)(barycentric[own])
         return values
+
+    def at_corners(self, displacement: np.ndarray) -> np.ndarray:
+        """Return a continuous displacement (f, d, d) of the corners, from one (f, n, d) of the nodes.
+
+        Where the nodes lie inside the facets, their means are used: single nodes may move in ways that no cell feels.
+        """
+        if self.is_continuous:
+            return np.take_along_axis(displacement, self.barycentric.argmax(axis=1)[..., None], axis=1)
+        vertex, means = self.vertex_table[1], np.einsum("fn,fni->fi", self.share, displacement)
+        sums = np.zeros((vertex.max() + 1, means.shape[1]))
+        np.add.at(sums, vertex, means[:, None])
+        return (sums / np.bincount(vertex.ravel())[:, None])[vertex]
 
     def gather(self, nodal: np.ndarray) -> np.ndarray:
         """Return the displacements (f, n, d) at the nodes, from those at the nodes of all owned cells."""

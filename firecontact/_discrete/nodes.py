@@ -47,7 +47,7 @@ class Nodes:
         return values
 
     def sum_cells(self, cell_nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return the sums (local nodes, components) of values at some cells' nodes, with one row a cell, on this rank."""
+        """Return this rank's sums (local nodes, components) of values at some cells' nodes, one row a cell."""
         columns = values.reshape(-1, values.shape[1] // cell_nodes.shape[1]).T
         return np.column_stack([np.bincount(cell_nodes.ravel(), column, len(self)) for column in columns]).astype(float)
 

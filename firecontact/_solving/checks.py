@@ -135,7 +135,7 @@ class ForceBalance:
         return checks
 
     def _yardstick(self, limit: float) -> float:
-        """Return the summed size of the outer forces. A support counts by its resultant, as a clamp's couple is large."""
+        """Return the summed size of the outer forces. A support counts by its resultant, not by its couple."""
         loads, comm = self._loads, self._model.comm
         resultants = abs(self._work(loads.supports.frames.nodes, self.holding)).sum()
         resultants += abs(loads.supports.reactions(self.holding)).sum() + 1e-3 * abs(self.holding).sum()
@@ -153,7 +153,7 @@ class ForceBalance:
         return residual + self._on_owned(interface.node, axes * strategy.joint.bulk.force[:, None])
 
     def _pass_to_supports(self, unbalanced: np.ndarray) -> np.ndarray:
-        """Add to the reactions what a reduced bulk leaves on its fine nodes. Return the rest, which no support can take."""
+        """Add to the reactions what a reduced bulk leaves on its fine nodes. Return what no support can take."""
         supports = self._loads.supports
         held = supports.conditions
         rows = np.einsum("pi,pim->pm", held.direction, self._modes.at(held.position, held.body))

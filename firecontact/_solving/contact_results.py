@@ -29,7 +29,11 @@ class Reading:
 
 
 class EntryResults:
-    """The results of one contact entry. `on_supports` (f, n, d) is the part of its force that goes straight to supports."""
+    """The results of one contact entry.
+
+    For the nodes (f, n) of its facets: their `gaps`, whether a support has `held` them, and the force `on_supports`
+    (f, n, d) that then goes straight to that support.
+    """
 
     def __init__(self, geometry: ContactGeometry, entry: int, reading: Reading, frames: Frames) -> None:
         self._geometry, self._entry, self._reading = geometry, entry, reading
@@ -38,8 +42,8 @@ class EntryResults:
         point, pairing, facets = self.source.point, self._pairing, self.source.facets
         self._share = pairing.weights / np.maximum(self.source.total(pairing.weights), 1e-300)[point]
         self._pressing = reading.pressing[self._span][point] * self._share
-        self._gap = reading.clearance[self._span][point]
-        self._held = (pairing.covered & ~state.points.usable[self._span])[point]
+        self.gaps = reading.clearance[self._span][point]
+        self.held = (pairing.covered & ~state.points.usable[self._span])[point]
         tangential = state.force[self._span, 1:] * (reading.pressing[self._span, None] > 0)
         self._shear = (
             -np.einsum("pa,pai->pi", tangential, state.points.axes[self._span, 1:])[point] * self._share[..., None]
@@ -48,9 +52,9 @@ class EntryResults:
         self._sticks = (np.linalg.norm(tangential, axis=1) < limit)[point]
         self._force = (self._shear - self._pressing[..., None] * pairing.axes[point, 0]).sum(axis=(0, 1))
         self._passed, self.on_supports = np.zeros(point.shape), np.zeros(facets.points.shape)
-        if self._held.any() and self._contact.force is None and not isinstance(self._contact.obstacle, Against):
-            self._passed = _force_at_supports(facets, point, self._pressing) * self._held
-            self._passed *= self._gap <= 1e-9 * facets.diameter[:, None]
+        if self.held.any() and self._contact.force is None and not isinstance(self._contact.obstacle, Against):
+            self._passed = _force_at_supports(facets, point, self._pressing) * self.held
+            self._passed *= self.gaps <= 1e-9 * facets.diameter[:, None]
             force, own = -self._passed[..., None] * pairing.axes[point, 0], frames.of(facets.nodes.ravel())
             free = (own.basis * ~own.fixed[:, None]).reshape(*force.shape, -1)
             self.on_supports = force - np.einsum("fnij,fnkj,fnk->fni", free, free, force)
@@ -58,7 +62,7 @@ class EntryResults:
     def _area(self, chosen: np.ndarray) -> float:
         """A node that a support holds counts as its facet's other nodes do."""
         areas = self._pairing.areas
-        free = areas * ~self._held
+        free = areas * ~self.held
         return float(areas.sum(axis=1) @ ((free * chosen).sum(axis=1) / np.maximum(free.sum(axis=1), 1e-300)))
 
     def _moments(self, values: np.ndarray) -> np.ndarray:
@@ -123,7 +127,7 @@ class EntryResults:
         return [
             self.source.facets.vertex_table[0],
             pressure,
-            self.at_vertices(self._gap),
+            self.at_vertices(self.gaps),
             self._per_area(self._shear),
             np.column_stack([self.at_vertices(slip[..., axis]) for axis in range(slip.shape[2])]),
             np.where(pressure > 0, np.where(sticking, STICK, SLIP), OPEN),

@@ -132,7 +132,8 @@ class StepContact:
         return Outcome(
             False,
             f"contact.{excess.argmax()} keeps sliding: its gap and direction have not settled after "
-            f"{_MOST_LINEARIZATIONS} linearizations. If a load drives the body along the obstacle, add a support or friction",
+            f"{_MOST_LINEARIZATIONS} linearizations. If a load drives the body along the obstacle, "
+            "add a support or friction",
         ), state
 
     def pressing(self, state: ContactState) -> np.ndarray:

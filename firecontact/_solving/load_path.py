@@ -116,7 +116,7 @@ class LoadPath:
     def _first_guess(
         self, step: StepContact, fraction: float, warm: WarmStart | None
     ) -> tuple[np.ndarray | None, ContactState]:
-        """Return the last solution if it suits, or else the bodies shifted with their supports and bedded on the obstacles."""
+        """Return the last solution if it suits, or else the bodies moved with their supports onto the obstacles."""
         modes, points, motions = self._workspace.modes, step.before.points, step.motions
         motion = motions.bedded(points, step.drive(fraction), step.expected)
         displacement = step.expected + (motions.on_surface @ motion).reshape(step.expected.shape)

@@ -14,7 +14,7 @@ from firecontact._strategies.setup import Request, Setup
 
 @dataclass(frozen=True)
 class WarmStart:
-    """The last converged solution: its `nodal` displacements, its contact `force`, and the `gaps` that it started from."""
+    """The last converged solution: its `nodal` displacements, its contact `force`, and its first `gaps`."""
 
     nodal: np.ndarray
     force: np.ndarray

@@ -15,7 +15,7 @@ DENSE_LIMIT = 9000
 
 @dataclass(frozen=True)
 class Workload:
-    """The sizes that decide: unknowns of the `contact`, of the `interface` (0 without a split), and of a rank's `seams`.
+    """The unknowns of the `contact`, of the `interface` (0 without a split), and of a rank's `seams`.
 
     A `reduced` bulk comes from the plugin. `repeated` says that one matrix must serve many solves, or joins two sides.
     """
