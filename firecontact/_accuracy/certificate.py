@@ -52,10 +52,13 @@ def certify(solution: SolutionData, problem: Problem, settings: Settings, solve:
     has_friction = any(contact.friction for contact in end.contacts)
     # Without friction, the way to the last loads leaves no trace.
     partners = find_partners(solution, problem if has_friction else end, settings, solve)
-    outline, degree = Outline(cells, problem.curved_nodes), solution.stress.ufl_element().embedded_superdegree
+    outline, degree = (
+        Outline(cells, cells.exterior, problem.curved_nodes),
+        solution.stress.ufl_element().embedded_superdegree,
+    )
     try:
         _check_theorem(end)
-        return _certificate(solution, cells, outline, proven_ball(end, cells, outline, partners, degree), None)
+        return _certificate(solution, cells, outline, proven_ball(end, cells, partners, degree), None)
     except NoGuarantee as reason:
         for partner in (partners.displacement, partners.stress):
             if not partner.converged:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl.algorithms import expand_derivatives
+from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from firecontact._accuracy.cells import Cells, Facets
 from firecontact._accuracy.loads import facet_rule
@@ -40,6 +40,7 @@ class Barrier:
     """An obstacle: `direction`·u ≤ `gap`, with the shapes (f, points, d) and (f, points).
 
     `clearance` is what the displacement partner leaves of that gap. `force` (d) drives the obstacle, or is zero.
+    `squeeze` (f) is about how much the partner's pressure shortens the cell below each facet.
     """
 
     facets: Facets
@@ -47,15 +48,16 @@ class Barrier:
     gap: np.ndarray
     clearance: np.ndarray
     force: np.ndarray
+    squeeze: np.ndarray
 
 
-def holds(problem: Problem, cells: Cells, outline: Outline) -> list[Hold]:
+def holds(problem: Problem, cells: Cells) -> list[Hold]:
     """Return the supports of a problem."""
     found, d = [], cells.dimension
     for support in problem.supports:
         facets, names = cells.boundary(problem._markers(support.boundary)), problem._components(support)
         normal = cells.normal[facets.index]
-        if "normal" in names and len(names) < d and outline.is_curved(facets):
+        if "normal" in names and len(names) < d and not Outline(cells, facets, problem.curved_nodes).is_flat:
             raise NoGuarantee("a roller support lies on a curved side")
         axes = dict(zip("xyz", np.eye(d), strict=False))
         directions = np.stack([np.broadcast_to(axes.get(name, normal), normal.shape) for name in names], axis=1)
@@ -63,82 +65,73 @@ def holds(problem: Problem, cells: Cells, outline: Outline) -> list[Hold]:
     return found
 
 
-def barriers(problem: Problem, cells: Cells, outline: Outline, partner: SolutionData) -> list[Barrier]:
-    """Return the obstacles of a problem, linearized as the solver did for the displacement partner."""
-    found, rule = [], facet_rule(cells.dimension)
-    size = float(np.ptp(problem.bounding_box, axis=0).max())
+def barriers(problem: Problem, cells: Cells, partner: SolutionData) -> list[Barrier]:
+    """Return the obstacles of a problem, linearized at the deformed position of the displacement partner."""
+    found, size = [], float(np.ptp(problem.bounding_box, axis=0).max())
     for number, contact in enumerate(problem.contacts):
-        facets = cells.boundary(problem._markers(contact.boundary))
         force = problem._constant_vector(contact.force, "contact.force")
-        shift = partner.contacts[number].move if force.any() else problem._constant_vector(contact.move, "contact.move")
-        side = _Side(cells, facets, contact, np.asarray(shift), outline)
-        displacement = cells.sample_facets(partner.displacement, facets, rule.points)
-        choices = []
-        for direction, gap in side.linearizations(partner.displacement, displacement):
-            # An obstacle may leave distance and direction open at points that are far from it.
-            is_far = ~(np.isfinite(gap) & np.isfinite(direction).all(axis=-1))
-            if cells.total(is_far & ~(gap > 0)):
-                raise NoGuarantee("the distance to an obstacle is not a finite number everywhere")
-            direction, gap = np.where(is_far[..., None], 0, direction), np.where(is_far, size, gap)
-            choices.append(Barrier(facets, direction, gap, gap - (direction * displacement).sum(axis=-1), force))
-        found.append(_best_fit(choices, cells, partner))
+        move = problem._constant_vector(contact.move, "contact.move")
+        side = _Side(problem, cells, contact, partner)
+        direction, gap = side.linearized(np.asarray(partner.contacts[number].move) if force.any() else move)
+        # An obstacle may leave distance and direction open at points that are far from it.
+        is_far = ~(np.isfinite(gap) & np.isfinite(direction).all(axis=-1))
+        if cells.total(is_far & ~(gap > 0)):
+            raise NoGuarantee("the distance to an obstacle is not a finite number everywhere")
+        direction, gap = np.where(is_far[..., None], 0, direction), np.where(is_far, size, gap)
+        clearance = gap - (direction * side.displacement).sum(axis=-1)
+        found.append(Barrier(side.facets, direction, gap, clearance, force, side.squeeze()))
     return found
 
 
-def _best_fit(choices: list[Barrier], cells: Cells, partner: SolutionData) -> Barrier:
-    """Return the linearization whose clearance is nearest to zero where the partner presses. The first wins a tie."""
-    if len(choices) == 1:
-        return choices[0]
-    facets, rule = choices[0].facets, facet_rule(cells.dimension)
-    stress = cells.sample_facets(partner.stress, facets, np.full((1, cells.dimension), 1 / cells.dimension))[:, 0]
-    normal = cells.normal[facets.index]
-    force = np.maximum(-np.einsum("fi,fij,fj->f", normal, stress, normal), 0) * cells.area[facets.index]
-    # Facets that are open under either linearization tell nothing.
-    force *= np.min(
-        [choice.clearance.min(axis=1) - np.ptp(choice.clearance, axis=1) for choice in choices], axis=0
-    ) <= (np.ptp([choice.clearance for choice in choices], axis=0).max(axis=1))
-    first, second = (cells.total(force * (abs(choice.clearance) @ rule.weights)) for choice in choices)
-    apart = cells.total(force * (abs(choices[0].clearance - choices[1].clearance) @ rule.weights))
-    return choices[0] if apart > 0 and first <= second else choices[1]
-
-
 class _Side:
-    """A contact boundary, and its obstacle with a shift (d)."""
+    """The `facets` of a contact entry, and the partner's `displacement` (f, points, d) on them."""
 
-    def __init__(self, cells: Cells, facets: Facets, contact: Contact, shift: np.ndarray, outline: Outline) -> None:
-        self._cells, self._facets, self._obstacle, self._shift = cells, facets, contact.obstacle, shift
-        self._points = facet_rule(cells.dimension).points
-        self._offset, self._normal = outline.at(facets, self._points)
+    def __init__(self, problem: Problem, cells: Cells, contact: Contact, partner: SolutionData) -> None:
+        self._problem, self._cells, self._obstacle, self._partner = problem, cells, contact.obstacle, partner
+        self.facets, self._points = (
+            cells.boundary(problem._markers(contact.boundary)),
+            facet_rule(cells.dimension).points,
+        )
+        self._offset, self._normal = Outline(cells, self.facets, problem.curved_nodes).at(self.facets, self._points)
+        self.displacement = self._sample(partner.displacement)
 
     def _sample(self, expression: Expression) -> np.ndarray:
-        return self._cells.sample_facets(expression, self._facets, self._points)
+        return self._cells.sample_facets(expression, self.facets, self._points)
 
-    def linearizations(self, field: Expression, values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return direction and gap at the undeformed position, and for a Shape also at the deformed one."""
-        obstacle = self._obstacle
+    def squeeze(self) -> np.ndarray:
+        """Return pressure times height over modulus, for each facet."""
+        cells, material, d = self._cells, self._problem.material, self._cells.dimension
+        strain = self._partner.stress / (material.lame + 2 * material.shear)
+        values, normal = (
+            cells.sample_facets(strain, self.facets, np.full((1, d), 1 / d)),
+            cells.normal[self.facets.index],
+        )
+        return -np.einsum("fi,fij,fj->f", normal, values[:, 0], normal) * cells.height[self.facets.index]
+
+    def linearized(self, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return direction and gap, for the obstacle with a shift (d)."""
+        obstacle, travel = self._obstacle, self.displacement
         if isinstance(obstacle, Gap):
-            return [(self._normal, self._sample(scalar(obstacle.width, "gap")) + self._normal @ self._shift)]
+            return self._normal, self._sample(scalar(obstacle.width, "gap")) + self._normal @ shift
         assert isinstance(obstacle, Shape)
-        position = self._points @ self._cells.corners_of(self._facets) + self._offset - self._shift
-        found = []
-        for moved, travel in (0 * field, 0 * values), (field, values):
-            measured = obstacle.measure((position + travel).reshape(-1, self._cells.dimension))
-            if measured is None:
-                distance, direction = self._from_level_set(obstacle, moved, travel)
-            else:
-                distance, direction = measured[0].reshape(values.shape[:2]), measured[1].reshape(values.shape)
-            found.append((direction, distance + (direction * travel).sum(axis=-1)))
-        return found
+        position = self._points @ self._cells.corners_of(self.facets) + self._offset + travel - shift
+        # A rank without facets measures from a stand-in, so that all ranks take the same way.
+        measured = obstacle.measure(np.vstack([position.reshape(-1, len(shift)), self._problem.bounding_box[:1]]))
+        if measured is None:
+            distance, direction = self._from_level_set(obstacle, shift)
+        else:
+            distance, direction = measured[0][:-1].reshape(travel.shape[:2]), measured[1][:-1].reshape(travel.shape)
+        return direction, distance + (direction * travel).sum(axis=-1)
 
-    def _from_level_set(self, shape: Shape, field: Expression, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _from_level_set(self, shape: Shape, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = fd.SpatialCoordinate(self._cells.mesh)
         level = shape.level_set(x)
         both, rest = expand_derivatives(ufl.as_vector([level, *ufl.grad(level)])), self._offset
-        if ufl.algorithms.extract_coefficients(level):
+        if extract_coefficients(level):
             # A Function has values on the mesh alone, so it is continued along its gradient.
-            rest = rest + values - self._shift
+            rest = rest + self.displacement - shift
         else:
-            both = ufl.replace(both, {x: x + field - fd.Constant(self._shift)})
+            both = ufl.replace(both, {x: x + self._partner.displacement - fd.Constant(shift)})
         sampled = self._sample(both)
         with np.errstate(invalid="ignore", divide="ignore"):
             slope = np.linalg.norm(sampled[..., 1:], axis=-1)

@@ -24,6 +24,8 @@ _CLEARANCE_DEGREE = 6
 # The share of the remaining overlap that each pass removes. Short first steps overshoot less.
 _STEPS = (0.5, 0.5, 0.5, 0.7, *[1.01] * 6, *[1.5] * 40)
 _ROUNDING = 1e-12
+# A gap under pressure is closed if it is below this share of the cell's `squeeze`.
+_HAIRLINE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ def admissible_displacement(
     """Correct a displacement, or raise NoGuarantee if the conditions contradict each other."""
     nodes = _BoundaryNodes(displacement, cells, corrected_degree(displacement, holds))
     nodes.meet(holds)
+    for barrier in barriers:
+        nodes.close(barrier)
     nodes.clear(barriers)
     misfit, rule = np.zeros(len(cells)), facet_rule(cells.dimension)
     for hold in holds:
@@ -129,6 +133,23 @@ class _BoundaryNodes:
         for slots, miss, along in asked:
             if not abs((miss - self.correction[slots]) @ along).max(initial=0) <= 100 * self._rounding:
                 raise InfiniteEnergy("the supports ask for a jump in the displacement, which takes infinite energy")
+
+    def close(self, barrier: Barrier) -> None:
+        """Close the hairline gaps that a solver's tolerance leaves under pressure.
+
+        A gap adds to the squared bound in proportion to its width, and closing it only with the square of that.
+        """
+        comm, fine = self._cells.comm, max(_CLEARANCE_DEGREE, self._degree)
+        to_nodes = bernstein(self._lattice, fine) @ np.linalg.pinv(bernstein(self._rule.points, fine))
+        slots = joined(comm, self._slots(barrier.facets))
+        direction, width = joined(comm, to_nodes @ barrier.direction), joined(comm, barrier.clearance @ to_nodes.T)
+        width -= (direction * self.correction[slots]).sum(axis=-1)
+        way = np.einsum("fnij,fnj->fni", self._free[slots], direction)
+        effect = (way * direction).sum(axis=-1)
+        chosen = (abs(width) < _HAIRLINE * joined(comm, barrier.squeeze)[:, None]) & (effect > 0.25)
+        change, count = np.zeros(self.base.shape), np.bincount(slots[chosen], minlength=len(self.base))
+        np.add.at(change, slots[chosen], way[chosen] * (width[chosen] / effect[chosen])[:, None])
+        self.correction += change / np.maximum(count, 1)[:, None]
 
     def clear(self, barriers: list[Barrier]) -> None:
         """Push the free nodes back until no facet enters an obstacle."""

@@ -10,7 +10,6 @@ from firecontact._accuracy.cells import Cells
 from firecontact._accuracy.displacement import admissible_displacement, corrected_degree
 from firecontact._accuracy.energy import EnergyNorm
 from firecontact._accuracy.loads import Loads, facet_rule
-from firecontact._accuracy.outline import Outline
 from firecontact._accuracy.partners import Partners
 from firecontact._accuracy.stress import admissible_stress
 from firecontact._problem.problem import Problem
@@ -41,15 +40,16 @@ def estimated_ball(problem: Problem, cells: Cells, partners: Partners, degree: i
     return Ball(norm, (first + second) / 2, [norm.squared(first - second) * (_CAUTION / 2) ** 2], np.zeros(len(cells)))
 
 
-def proven_ball(problem: Problem, cells: Cells, outline: Outline, partners: Partners, degree: int) -> Ball:
+def proven_ball(problem: Problem, cells: Cells, partners: Partners, degree: int) -> Ball:
     """Make the partners admissible, and apply Prager and Synge's identity. Raise NoGuarantee if that fails.
 
     `degree` is that of the stress which is to be compared with the ball.
     """
-    holds = constraints.holds(problem, cells, outline)
-    barriers = constraints.barriers(problem, cells, outline, partners.displacement)
+    holds = constraints.holds(problem, cells)
+    barriers = constraints.barriers(problem, cells, partners.displacement)
     own_degree = corrected_degree(partners.displacement.displacement, holds)
-    norm, loads = EnergyNorm(problem, cells, max(degree, own_degree - 1)), Loads(problem, cells, own_degree)
+    loads = Loads(problem, cells, own_degree)
+    norm = EnergyNorm(problem, cells, max(degree, own_degree - 1, 1 if loads.is_uniform else 2))
     displacement = admissible_displacement(partners.displacement.displacement, cells, holds, barriers)
     stress = admissible_stress(partners.stress.stress, cells, norm, loads, holds, barriers)
     strained = norm.hooke(cells.sample(ufl.grad(displacement.field), norm.rule.points))

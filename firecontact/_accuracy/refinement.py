@@ -23,7 +23,7 @@ class Refinement:
 
     def __init__(self, problem: Problem, cells: Cells) -> None:
         self._problem, self._first, self.cells = problem, cells, cells
-        self._outline = Outline(cells, problem.curved_nodes)
+        self._outline = Outline(cells, cells.exterior, problem.curved_nodes)
         self._ancestors = np.arange(len(cells))
         self._corners = np.tile(np.eye(cells.dimension + 1), (len(cells), 1, 1))
 

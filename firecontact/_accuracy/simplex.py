@@ -75,6 +75,11 @@ def lagrange(points: np.ndarray, degree: int) -> np.ndarray:
     return bernstein(points, degree) @ np.linalg.inv(bernstein(lattice(points.shape[-1], degree), degree))
 
 
+def regular(dimension: int) -> np.ndarray:
+    """Return the Jacobian of a simplex whose edges all have the length 1."""
+    return np.linalg.cholesky((1 + np.eye(dimension)) / 2).T
+
+
 def linear_mass(corners: int) -> np.ndarray:
     """Return ∫λᵢλⱼ on a simplex of size 1."""
     return (1 + np.eye(corners)) / (corners * (corners + 1))

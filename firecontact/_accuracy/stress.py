@@ -7,10 +7,10 @@ import numpy as np
 from firecontact._accuracy.cells import Cells
 from firecontact._accuracy.constraints import Barrier, Hold, NoGuarantee
 from firecontact._accuracy.energy import EnergyNorm
-from firecontact._accuracy.johnson_mercier import CellStress
+from firecontact._accuracy.johnson_mercier import cell_stress
 from firecontact._accuracy.loads import Loads, facet_rule, moments
 from firecontact._accuracy.network import Network, Pressing
-from firecontact._accuracy.simplex import gauss_rule, linear_mass, on_facets
+from firecontact._accuracy.simplex import gauss_rule, linear_mass, on_facets, regular
 from firecontact._runtime.types import Function
 
 # By dimension, on the regular simplex with edges of length 1, and with all norms as root mean squares: a displacement
@@ -52,14 +52,13 @@ def admissible_stress(
     tractions[outer.index] += (applied - tractions[outer.index]) @ free
     _balance(cells, shear, held, pressings, tractions, loads.force_moments)
 
-    field = CellStress(cells, tractions, loads.force_moments)
     pressures = [entry.pressure @ rule.points.T for entry in pressings]
     linear = np.linalg.inv(linear_mass(d)) @ tractions[outer.index] / cells.area[outer.index][:, None, None]
     on_surface = loads.traction - rule.points @ linear
     for barrier, pressure in zip(barriers, pressures, strict=True):
         on_surface[loads.rows(barrier.facets)] -= pressure[..., None] * barrier.direction
-    oscillation = _oscillation(cells, loads, field, on_surface @ free) / np.sqrt(norm.softest)
-    return AdmissibleStress(field.at(norm.rule), pressures, oscillation)
+    oscillation = _oscillation(cells, loads, on_surface @ free) / np.sqrt(norm.softest)
+    return AdmissibleStress(cell_stress(cells, tractions, loads.force_moments, norm.rule), pressures, oscillation)
 
 
 def _held_directions(cells: Cells, holds: list[Hold]) -> np.ndarray:
@@ -139,21 +138,21 @@ def _balance(
     raise NoGuarantee("no stress was found that balances the loads on the faceted body")
 
 
-def _oscillation(cells: Cells, loads: Loads, field: CellStress, on_surface: np.ndarray) -> np.ndarray:
+def _oscillation(cells: Cells, loads: Loads, on_surface: np.ndarray) -> np.ndarray:
     """Bound the work of the unbalanced loads on each cell, for a strain whose L² norm there is 1."""
     d, outer = cells.dimension, cells.exterior
     chosen = np.unique(outer.cell) if loads.is_uniform else np.arange(len(cells))
     # B maps the regular simplex onto the cell. A displacement e becomes Bᵀe there, and its strain BᵀεB.
-    regular = np.linalg.cholesky((1 + np.eye(d)) / 2).T
     stretch = np.zeros(len(cells))
-    stretch[chosen] = np.linalg.norm(cells.jacobian[chosen] @ np.linalg.inv(regular), 2, axis=(1, 2)) ** 2
-    pull_back = (regular @ cells.inverse_jacobian).swapaxes(1, 2)
+    stretch[chosen] = np.linalg.norm(cells.jacobian[chosen] @ np.linalg.inv(regular(d)), 2, axis=(1, 2)) ** 2
+    pull_back = (regular(d) @ cells.inverse_jacobian).swapaxes(1, 2)
 
     mean_square = np.square(on_surface @ pull_back[outer.cell]).sum(axis=-1) @ facet_rule(d).weights
     work = FACET_CONSTANT[d] * cells.per_cell(outer, cells.area[outer.index] * np.sqrt(mean_square))
     if not loads.is_uniform:
+        linear = np.linalg.inv(linear_mass(d + 1)) @ loads.force_moments / cells.volume[:, None, None]
         mean_square = (
-            np.square((loads.force + field.divergence(loads.rule)) @ pull_back).sum(axis=-1) @ loads.rule.weights
+            np.square((loads.force - loads.rule.points @ linear) @ pull_back).sum(axis=-1) @ loads.rule.weights
         )
         work = work + CELL_CONSTANT[d] * cells.volume * np.sqrt(mean_square)
     return work * stretch / np.sqrt(cells.volume)

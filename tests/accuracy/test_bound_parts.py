@@ -8,7 +8,7 @@ from scipy import linalg
 
 from firecontact._accuracy import stress
 from firecontact._accuracy.cells import Cells, polynomial_degree
-from firecontact._accuracy.johnson_mercier import CellStress
+from firecontact._accuracy.johnson_mercier import cell_stress
 from firecontact._accuracy.simplex import facet_corners, gauss_rule, linear_mass, on_facets, split_rule
 
 
@@ -38,17 +38,25 @@ def test_the_constants_lie_above_their_eigenvalues(d, degree):
 
 
 @pytest.mark.parametrize("d", [2, 3])
-def test_a_linear_stress_comes_back_from_its_forces(d):
-    random, mesh = np.random.default_rng(d), fd.UnitSquareMesh(1, 1) if d == 2 else fd.UnitCubeMesh(1, 1, 1)
-    mesh.coordinates.dat.data[:] = mesh.coordinates.dat.data_ro @ random.normal(size=(d, d))
-    cells, slope, rule = Cells(mesh), random.normal(size=(d + 1, d, d)), split_rule(d, 2)
-    slope += slope.swapaxes(1, 2)
-    at_corners = slope[d] + np.einsum("cvk,kij->cvij", cells.corners, slope[:d])
-    divergence = np.einsum("jij->i", slope[:d])
-    tractions = np.einsum("cfvij,cfj->cfvi", at_corners[:, facet_corners(d)], cells.normal * cells.area[..., None])
-    forces = -np.einsum("c,v,i->cvi", cells.volume / (d + 1), np.ones(d + 1), divergence)
-    field = CellStress(cells, linear_mass(d) @ tractions, forces)
-    assert field.at(rule) == pytest.approx(np.einsum("qv,cvij->cqij", rule.points, at_corners), abs=1e-7)
+def test_a_cell_stress_does_the_work_of_its_forces(d):
+    """∫τ:∇v = ∫f·v + ∫t·v for a cubic v, and for linear forces that are random but for their balance."""
+    random, mesh = np.random.default_rng(d), fd.UnitTriangleMesh() if d == 2 else fd.UnitTetrahedronMesh()
+    mesh.coordinates.dat.data[:] += 0.2 * random.normal(size=(d + 1, d))
+    cells, rule, facet_rule = Cells(mesh), split_rule(d, 4), gauss_rule(d - 1, 4)
+    (corners,), (area,), (volume,) = cells.corners, cells.area, cells.volume
+    tractions, symmetric = random.normal(size=(d + 1, d, d)), random.normal(size=(d, d))
+    moments = area[:, None, None] * linear_mass(d) @ tractions
+    forces = linalg.inv(np.column_stack([corners, np.ones(d + 1)]))[:d].T @ (symmetric + symmetric.T)
+    np.add.at(forces, facet_corners(d), -moments)
+    (values,) = cell_stress(cells, moments[None], forces[None], rule)
+
+    slopes = random.normal(size=(d, d))
+    inside, on_surface = rule.points @ corners @ slopes, on_facets(facet_rule.points) @ corners @ slopes
+    force = rule.points @ linalg.solve(volume * linear_mass(d + 1), forces)
+    work = volume * np.einsum("q,qi,qi", rule.weights, force, inside**3)
+    work += np.einsum("f,q,fqi,fqi", area, facet_rule.weights, facet_rule.points @ tractions, on_surface**3)
+    assert values == pytest.approx(values.swapaxes(1, 2))
+    assert volume * np.einsum("q,qij,qi,ji", rule.weights, values, 3 * inside**2, slopes) == pytest.approx(work)
 
 
 def test_polynomials_are_told_from_other_data():
