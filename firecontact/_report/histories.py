@@ -125,7 +125,7 @@ def draw_effort(axes: Axes, increments: Sequence[Increment]) -> None:
     axes.stairs(counts, times, fill=True, color=colour, alpha=0.75)
     if len(counts) <= 60:
         axes.vlines(times[1:], 0, counts, color="white", linewidth=0.6)
-    axes.set(xlim=(0, times[-1]), xlabel="load steps", ylabel="Newton steps of each increment")
+    axes.set(xlim=(0, times[-1]), xlabel="increments, over the load steps", ylabel="Newton steps")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid(True, axis="y")
