@@ -14,7 +14,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._algebra.indexing import Selection, as_vector
-from firecontact._algebra.ksp import CG, FIELDSPLIT, check_solved
+from firecontact._algebra.ksp import CG, FIELDSPLIT, GMRES, check_solved
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
@@ -77,7 +77,7 @@ class KrylovSolver(SparseSolver):
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
         if not symmetric:
-            return CG | {"ksp_type": "gmres"}
+            return CG | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.
         return CG if self.method.sets("ksp_type") else CG | {"ksp_norm_type": "natural"}
 
@@ -122,7 +122,8 @@ class KrylovSolver(SparseSolver):
         x = np.zeros(len(right))
         self._scaled.scale_forces(right)
         if not self.method.sets("ksp_rtol"):
-            self._ksp.setTolerances(rtol=tolerance)
+            # GMRES measures the residual in a norm that says less about the error than that of CG or MINRES.
+            self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
         with self.method.inserted(self._defaults):
             self._ksp.solve(as_vector(right, comm), as_vector(x, comm))
         check_solved(self._ksp, self.method.name)
@@ -158,7 +159,7 @@ class PressureSplitSolver(KrylovSolver):
         self._split = split
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        return FIELDSPLIT if symmetric else FIELDSPLIT | {"ksp_type": "gmres"}
+        return FIELDSPLIT if symmetric else FIELDSPLIT | GMRES
 
     def _operators(self) -> tuple[Mat, Mat]:
         split, comm = self._split, self.listed.comm

@@ -13,7 +13,6 @@ from firedrake.petsc import PETSc
 from firecontact._algebra.ksp import reason_name
 from firecontact._contact.coulomb import Coulomb
 from firecontact._contact.law import OPEN, Response
-from firecontact._contact.system import Tangent
 from firecontact._contact.tally import Tally
 from firecontact._runtime.types import PC, SNES, Vec
 
@@ -50,7 +49,6 @@ class Newton:
         self._law = law = tally.system.problem.law
         self._inequality = law if isinstance(law, Coulomb) and law.is_inequality else None
         self._response = law.respond(self._system.current.displacement, self._system.current.force)
-        self._tangent: Tangent | None = None
         self._sets: list[bytes] = []
         self._changes, self._switches, self._mismatches = [1.0], [len(law.points)], [1.0]
         self._driven = False
@@ -122,14 +120,12 @@ class Newton:
         system, tally = self._system, self._tally
         settled = self._sets[-1:] == [response.status.tobytes()]
         self._sets.append(response.status.tobytes())
-        # So near the solution the last tangent is as good as a new one, and is factored already.
-        if self._tangent is None or not (settled and self._mismatches[-1] < 1e-5):
-            self._tangent = system.tangent(response.tangent)
+        tangent = system.tangent(response.tangent)
         accuracy = krylov_tolerance(settled, self._changes[-1], tally.tolerance)
-        step = system.step(tally.b, response, self._tangent, accuracy)
+        step = system.step(tally.b, response, tangent, accuracy)
         self._changes.append(system.advance(step))
         self.reach = max(self.reach, float(abs(step.displacement).max(initial=0)))
-        self._driven = system.is_driven(self._tangent, system.current.force)
+        self._driven = system.is_driven(tangent, system.current.force)
         self._response = self._law.respond(system.current.displacement, system.current.force)
         self._switches.append(int(np.count_nonzero(self._response.status != response.status)))
         self._mismatches.append(tally.mismatch())
@@ -158,8 +154,8 @@ class Newton:
     def _is_solved(self) -> bool:
         tolerance, change = self._tally.tolerance, self._changes[-1]
         obeys_law = self._mismatches[-1] <= tolerance
-        # After two direct steps that obey the law, whatever is left is the rounding of the matrix.
-        refined = self._system.solver.is_direct and self._mismatches[-2] <= tolerance
+        # A direct step is exact but for rounding. That is small after a small step, and no smaller after two.
+        refined = self._system.solver.is_direct and (change <= 1e-3 or self._mismatches[-2] <= tolerance)
         recent = self._changes[-_WINDOW:] + self._mismatches[-_WINDOW:]
         at_rounding = max(recent) <= _TINY and max(self._changes[-_WINDOW:]) <= 100 * max(self._changes[-2:])
         return (obeys_law and (change <= tolerance or refined)) or at_rounding

@@ -19,6 +19,7 @@ class Outcome:
 
     converged: bool
     message: str
+    out_of_iterations: bool = False
 
 
 def _ratio(change: float, size: float) -> float:
@@ -70,7 +71,7 @@ class Controller:
             f"reached max_iterations = {self.max_iterations} with a relative change of {change:.1e} and a mismatch "
             f"of {mismatch:.1e} between bulk and strip; the tolerance is {self.tolerance:g}"
         )
-        return Outcome(False, message), *traces
+        return Outcome(False, message, out_of_iterations=True), *traces
 
     def _work(self) -> np.ndarray:
         return np.array([self.strip.newton, self.bulk.krylov + self.strip.krylov])

@@ -104,8 +104,8 @@ class ForceBalance:
         (mine, local), model = self._owned(nodes), self._model
         return self._modes.work(model.node_positions[local], model.node_bodies[local], forces[mine])
 
-    def checks(self, pinned: Frames, strategy: Strategy, limit: float) -> list[Check]:
-        """`pinned` are the frames of the supports with the solver's pins."""
+    def checks(self, pinned: Frames, strategy: Strategy, limit: float, scale: float) -> list[Check]:
+        """`pinned` are the frames of the supports with the solver's pins, and `scale` is that of the step's loads."""
         model, supported = self._model, self._loads.supports.frames
         held = _fixed_part(pinned, self._of_nodes(self._residual, pinned.nodes))
         pins = held.copy()
@@ -118,9 +118,12 @@ class ForceBalance:
         forces = (self._loads.applied, self._contact, self._on_owned(supported.nodes, self.holding))
         size = sum(np.einsum("ni,ni->n", force, force) for force in forces) @ weights
         error, size, noise = np.sqrt(summed(model.comm, [squares.sum(), size, self._rounding**2 @ weights]))
-        equilibrium = Check("equilibrium", _ratio(error, size + 30 * noise / limit), limit, self._largest_at(squares))
+        # A step that takes all loads away leaves the rounding of those that it started from.
+        remains = 1e-7 * scale * (self._loads.scale < 1e-7 * scale)
+        size += 30 * noise / limit + remains * np.sqrt(max(model.comm.allgather(weights.max(initial=0))))
+        equilibrium = Check("equilibrium", _ratio(error, size), limit, self._largest_at(squares))
 
-        yardstick = self._yardstick(limit)
+        yardstick = self._yardstick(limit) + remains
         left = self._loads.surface.work + self._modes.work(model.node_positions, model.node_bodies, self._contact)
         left = left + self._work(pinned.nodes, held)
         if strategy.is_reduced:

@@ -42,6 +42,16 @@ class ContactState:
         tangential = points.along_axes(self.points.cartesian(self.force * (np.arange(self.force.shape[1]) > 0)))
         return np.column_stack([self.force[:, 0] * points.usable, tangential[:, 1:]])
 
+    def continued(self, earlier: "ContactState", fraction: float) -> "ContactState":
+        """Return a guess for a later fraction of the step, on the line from an earlier state through this one."""
+        factor = (fraction - self.fraction) / (self.fraction - earlier.fraction)
+        return replace(
+            self,
+            fraction=fraction,
+            displacement=self.displacement + factor * (self.displacement - earlier.displacement),
+            force=self.force + factor * (self.force - earlier.force_on(self.points)),
+        )
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -59,14 +69,15 @@ class StepContact:
     """The contact in one load step, which leads from the loads `start`, or zero, to `end`.
 
     It is linearized first where the `fraction` of the first increment is expected to take the surface. That decides the
-    free `motions` and the contact `unknowns`. `before` is the state at the start of the step.
+    free `motions` and the contact `unknowns`. `before` is the state at the start of the step, and `scale` the larger
+    one of its two loads.
     """
 
     def __init__(
         self, rules: Rules, start: Loads | None, end: Loads, before: ContactState | None, fraction: float
     ) -> None:
         self._rules, self.start, self.end, geometry = rules, start, end, rules.geometry
-        self._scale = max(end.scale, start.scale if start else 0)
+        self.scale = max(end.scale, start.scale if start else 0)
         self._tool_axes = (end.surface.tool_forces != 0) | (start is not None and start.surface.tool_forces != 0)
         self._driven = np.array([entry.force is not None for entry in geometry.contacts], dtype=bool)
         origin = np.zeros(end.surface.prescribed.shape) if before is None else before.displacement
@@ -80,6 +91,7 @@ class StepContact:
         self.motions.require_balance(before.points, self.drive(1.0), end.size)
         self.unknowns = ContactUnknowns(geometry, self.motions, before.points)
         self._constraints: Constraints | None = None
+        self._is_sliding = False
 
     def loads(self, fraction: float) -> SurfaceLoads:
         return self.end.surface.part_way(self.start.surface if self.start else None, fraction)
@@ -113,8 +125,9 @@ class StepContact:
         geometry, state, last_excess, damping = self._rules.geometry, guess, np.inf, 1.0
         target = self._predicted(guess.displacement, guess.fraction, fraction)
         points = guess.points
-        if not np.array_equal(target, guess.displacement):
+        if self._is_sliding or not np.array_equal(target, guess.displacement):
             points = self._renewed(points, geometry.outdated(points, target, guess.force[:, 0]) > 1, target)
+        self._is_sliding = points is not guess.points
         for _ in range(_MOST_LINEARIZATIONS):
             outcome, state = self._solve_linearized(strategy, points, (before, state), fraction, tolerance)
             if not outcome.converged:
@@ -126,7 +139,7 @@ class StepContact:
             # If the error stops falling, the linearizations may be jumping round the answer.
             damping = max(damping / 2, 0.1) if excess.max() > 0.9 * last_excess else damping
             target, last_excess = target + damping * (state.displacement - target), excess.max()
-            points = self._renewed(points, excess > 1, target)
+            points, self._is_sliding = self._renewed(points, excess > 1, target), True
         if last_excess <= _NEARLY_SETTLED:
             return outcome, state
         return Outcome(
@@ -139,7 +152,7 @@ class StepContact:
     def pressing(self, state: ContactState) -> np.ndarray:
         """Return the normal forces (m), with those at the level of rounding as zero."""
         force = state.force[:, 0]
-        return np.where(force > 1e-9 * force.max(initial=0) + 1e-9 * self._scale / (len(force) or 1) ** 1.5, force, 0)
+        return np.where(force > 1e-9 * force.max(initial=0) + 1e-9 * self.scale / (len(force) or 1) ** 1.5, force, 0)
 
     def _renewed(self, points: ContactPoints, entries: np.ndarray, displacement: np.ndarray) -> ContactPoints:
         if not entries.any():
@@ -167,7 +180,7 @@ class StepContact:
             offset=points.relative(prescribed),
             tool_forces=self.loads(fraction).tool_forces[self._tool_axes],
             drive=self.drive(fraction) @ self.motions.remaining,
-            force_scale=self._scale,
+            force_scale=self.scale,
             tolerance=tolerance,
             show=rules.show,
         )

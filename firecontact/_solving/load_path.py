@@ -20,6 +20,7 @@ from firecontact._solving.loads import Loads
 from firecontact._solving.step_end import StepEnd
 from firecontact._solving.workspace import WarmStart, Workspace
 from firecontact._strategies.setup import Setup
+from firecontact._strategies.strategy import Strategy
 
 Callback = Callable[[Step], bool | None]
 
@@ -43,6 +44,28 @@ class Reached:
 
 class StepFailed(Exception):
     """A load step after the first has failed, and has no fields. The message says why."""
+
+
+class _Trail:
+    """The last states within a step, with the strategy's unknowns in each, from which initial guesses come."""
+
+    def __init__(self, strategy: Strategy, start: ContactState, is_solution: bool) -> None:
+        self._strategy, self._last = strategy, (start, strategy.bookmark())
+        self._solutions = [self._last] * is_solution
+
+    def add(self, state: ContactState) -> None:
+        self._last = state, self._strategy.bookmark()
+        self._solutions = [*self._solutions[-1:], self._last]
+
+    def guess(self, fraction: float, cautious: bool) -> ContactState:
+        """Move the strategy on along the line through the last two solutions, or else back to the last one."""
+        if cautious or len(self._solutions) < 2:
+            self._strategy.go_to(self._last[1])
+            return self._last[0]
+        (earlier, old), (last, new) = self._solutions
+        factor = (fraction - last.fraction) / (last.fraction - earlier.fraction)
+        self._strategy.go_to([after + factor * (after - before) for before, after in zip(old, new, strict=True)])
+        return last.continued(earlier, fraction)
 
 
 class LoadPath:
@@ -133,10 +156,13 @@ class LoadPath:
     def _run(self, number: int, step: StepContact, guess: ContactState) -> tuple[Outcome, ContactState, StepEnd]:
         """Solve the increments of a step. One that fails is halved."""
         strategy, count, before = self.setup.strategy, self._counts[number], step.before
+        # The first state of all is no solution if the parts overlap, so the guesses do not continue from it.
+        trail = _Trail(strategy, guess, is_solution=number > 0)
         done, share = 0.0, 1.0  # in increments
-        while True:
-            reached, go_back, first = min(done + share, np.floor(done) + 1), strategy.bookmark(), len(self.history)
+        while done < count:
+            reached, first_iteration = min(done + share, np.floor(done) + 1), len(self.history)
             may_cut = share > _LEAST_SHARE and not (self._is_single and not self.geometry.turns)
+            guess = trail.guess(reached / count, cautious=share < 1)
             try:
                 outcome, state = step.solve(strategy, before, guess, reached / count, self._settings.tolerance)
             except SolverError as error:
@@ -146,21 +172,25 @@ class LoadPath:
                 outcome = Outcome(False, str(error))
             if outcome.converged and reached == count:
                 outcome, state, end = self._checked(step, before, state, outcome)
-                self._record(number, step, state, first)
-                self._bar.update(count - int(done))
-                return outcome, state, end
-            if outcome.converged:
-                self._record(number, step, state, first)
-                self._bar.update(int(reached) - int(done))
-                before, guess, done, share = state, state, reached, min(2 * share, 1.0)
-            elif may_cut and not self._stopped and not (self._is_single and outcome.message.startswith("reached")):
-                go_back()
-                share /= 2
-            else:
-                self._blame_friction(number, step, before)
-                where = "" if self._is_single else f"at {reached / count:.1%} of step.{number}, "
-                end = StepEnd(self.geometry, self._workspace.modes, step, strategy, state, self._settings.tolerance)
-                return Outcome(False, where + outcome.message), state, end
+            elif not outcome.converged:
+                if may_cut and not self._stopped and not (self._is_single and outcome.out_of_iterations):
+                    share /= 2
+                    continue
+                return self._given_up(number, step, before, state, outcome)
+            self._record(number, step, state, first_iteration)
+            self._bar.update(int(reached) - int(done))
+            trail.add(state)
+            before, done, share = state, reached, min(2 * share, 1.0)
+        return outcome, state, end
+
+    def _given_up(
+        self, number: int, step: StepContact, before: ContactState, state: ContactState, outcome: Outcome
+    ) -> tuple[Outcome, ContactState, StepEnd]:
+        if not (self._stopped or outcome.out_of_iterations):
+            self._blame_friction(number, step, before)
+        where = "" if self._is_single else f"at {state.fraction:.1%} of step.{number}, "
+        end = StepEnd(self.geometry, self._workspace.modes, step, self.setup.strategy, state, self._settings.tolerance)
+        return Outcome(False, where + outcome.message), state, end
 
     def _checked(
         self, step: StepContact, before: ContactState, state: ContactState, outcome: Outcome
@@ -185,8 +215,7 @@ class LoadPath:
         """Raise InputError if the last state that was reached has used up the friction that alone holds the load."""
         motion = step.motions.held_by_friction(last.points, step.drive(1.0), step.end.size)
         shear, limit = np.linalg.norm(last.force[:, 1:], axis=1).sum(), last.points.friction @ last.force[:, 0]
-        gave_up = self._stopped or self._settings.max_iterations < 50
-        if self.geometry.has_friction and motion is not None and shear >= 0.8 * limit and not gave_up:
+        if motion is not None and shear > 0.8 * limit > 0:
             raise InputError(f"beyond {last.fraction:.1%} of step.{number}, {step.motions.words.sliding(motion)}")
 
     def _record(self, number: int, step: StepContact, state: ContactState, first_iteration: int) -> None:

@@ -43,9 +43,9 @@ class StepEnd:
         forces, limit = ForceBalance(modes, loads, self.solved, (geometry.slots.nodes, on_nodes)), limit_for(tolerance)
         self.strain_energy = forces.strain_energy
         self.checks = [
-            *forces.checks(step.motions.frames, strategy, limit),
+            *forces.checks(step.motions.frames, strategy, limit, step.scale),
             *forces.continuity(strategy, self.deformation, limit),
-            *contact_checks(geometry, contact, drifts, self.deformation, loads.scale, limit),
+            *contact_checks(geometry, contact, drifts, self.deformation, step.scale, limit),
         ]
         linear = np.concatenate([np.zeros(0), *(drift.linear for drift in drifts)])
         true = np.concatenate([np.zeros(0), *(drift.true for drift in drifts)])

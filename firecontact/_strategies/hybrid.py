@@ -7,12 +7,12 @@
 | "auto" | no | the strip's tangent, by bordering | a multiple of the interface mass, from the materials |
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from firecontact._contact.constraints import ContactUnknowns
+from firecontact._contact.system import ContactSystem
 from firecontact._controller.iteration import Controller, Outcome
 from firecontact._controller.subproblem import Trace
 from firecontact._controller.updates import Alternating, Anderson, Direct, Simultaneous
@@ -121,16 +121,16 @@ class Hybrid(Strategy):
         self.joint = Joint(interface, self._start, from_strip)
         return outcome
 
-    def bookmark(self) -> Callable[[], None]:
-        start = self._start
-        iterates = [(side.system, side.system.current) for side in (self._bulk, self._strip) if side.system]
+    def _systems(self) -> list[ContactSystem]:
+        return [side.system for side in (self._bulk, self._strip) if side.system is not None]
 
-        def go_back() -> None:
-            self._start = start
-            for system, iterate in iterates:
-                system.current = iterate
+    def bookmark(self) -> list[np.ndarray]:
+        return [self._start.displacement, self._start.force, *(system.current.x for system in self._systems())]
 
-        return go_back
+    def go_to(self, bookmark: list[np.ndarray]) -> None:
+        self._start = Trace(bookmark[0], bookmark[1])
+        for system, x in zip(self._systems(), bookmark[2:], strict=True):
+            system.restart(x)
 
     def state(self) -> State:
         in_bulk, in_strip = self._bulk.state(), self._strip.state()

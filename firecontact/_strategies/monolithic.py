@@ -1,8 +1,5 @@
 """Newton's method on the whole body."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from firecontact._contact.constraints import ContactUnknowns
@@ -37,10 +34,13 @@ class Monolithic(Strategy):
 
         solved = solve_contact(system, self._body.b, stage.contact.tolerance, max_iterations, report)
         message = f"{solved.cause or 'converged'} after {steps} Newton step{'s' * (steps != 1)}"
-        return Outcome(solved.converged, message)
+        return Outcome(solved.converged, message, not solved.converged and steps >= max_iterations)
 
-    def bookmark(self) -> Callable[[], None]:
-        return partial(setattr, self.contact_system, "current", self.contact_system.current)
+    def bookmark(self) -> list[np.ndarray]:
+        return [self.contact_system.current.x]
+
+    def go_to(self, bookmark: list[np.ndarray]) -> None:
+        self.contact_system.restart(bookmark[0])
 
     def state(self) -> State:
         return self._body.state()

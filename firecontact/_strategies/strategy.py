@@ -47,8 +47,12 @@ class Strategy(ABC):
         """Solve, starting from the last solution."""
 
     @abstractmethod
-    def bookmark(self) -> Callable[[], None]:
-        """Return a function that goes back to the present solution."""
+    def bookmark(self) -> list[np.ndarray]:
+        """Return the unknowns of the present solution."""
+
+    @abstractmethod
+    def go_to(self, bookmark: list[np.ndarray]) -> None:
+        """Take a bookmark, or a linear combination of some, as the next initial guess."""
 
     @abstractmethod
     def state(self) -> State:
