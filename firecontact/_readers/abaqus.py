@@ -26,6 +26,7 @@ from firecontact._readers.elements import (
     Shape,
     by_value,
     joined,
+    once_each,
 )
 from firecontact._readers.files import blame, fold
 from firecontact._runtime import limits
@@ -221,7 +222,7 @@ class _Reader:
             with blame(card.place):
                 pieces.append(self._nodes_of(self._members(source, "ELSET", card.need("ELSET"))))
         group = scope.set(kind, card.need(kind))
-        group.pieces = [np.unique(joined(group.pieces + pieces))]
+        group.pieces = [once_each(joined(group.pieces + pieces))]
         group.internal = "INTERNAL" in card.parameters or group.name.startswith("Internal-")
 
     def _resolve(self, scope: _Scope, kind: str, entry: str) -> tuple[_Scope, str]:

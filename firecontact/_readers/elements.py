@@ -158,6 +158,12 @@ def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype=np.int64), *arrays])
 
 
+def once_each(indices: np.ndarray) -> np.ndarray:
+    """Return the distinct indices in rising order. For many, sorting is far faster than the hashing of `np.unique`."""
+    indices = np.sort(indices, axis=None)
+    return indices[np.diff(indices, prepend=indices[:1] - 1) > 0]
+
+
 def point_text(point: np.ndarray | Sequence[float]) -> str:
     """Return coordinates for a message."""
     return f"({', '.join(f'{value + 0.0:.6g}' for value in point)})"

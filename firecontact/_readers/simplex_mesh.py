@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firecontact._readers.elements import QUAD, SHAPES, MeshFile, NamedSet, Shape, by_value, joined, point_text
+from firecontact._readers.elements import QUAD, SHAPES, MeshFile, NamedSet, Shape, by_value, joined, once_each, point_text
 from firecontact._readers.simplices import Split, Splitter, first_rows, row_numbers, signed_sizes
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
@@ -73,7 +73,7 @@ class _Simplices:
 
     def of(self, elements: np.ndarray) -> np.ndarray:
         """Return the indices of the simplices that some of the file's elements have become."""
-        distinct = np.unique(self._distinct[elements])
+        distinct = once_each(self._distinct[elements])
         distinct = distinct[distinct >= 0]
         starts, counts = self._starts[distinct], self._starts[distinct + 1] - self._starts[distinct]
         return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())

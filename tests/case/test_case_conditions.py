@@ -36,7 +36,8 @@ def path(tmp_path):
 
 
 def test_names_pressures_and_probes(path):
-    problem = read_case(path).problem()
+    problem = read_case(path, ["mesh.plane=axisymmetric"]).problem()
+    assert problem.plane == "axisymmetric"
     assert [entry.name for entry in (*problem.supports, *problem.contacts)] == ["ymax", "=guide", "ymin"]
     assert problem.tractions == (Pressure((2,), 3),)
     assert problem.contacts[0].friction == 0.2
@@ -94,6 +95,7 @@ def test_a_driven_plane_may_start_anywhere(path, drive):
         ("contact.force=[0,1] contact.move=[0,1]", "contact.0: has move and force"),
         ("contact.force=[0,-1]", "contact.0.force: pulls the plane away"),
         ("mesh={size=[1,1,1],cells=[1,1,1],plane='axisymmetric'}", "mesh.plane: a body of revolution is given by"),
+        ("contact.force=[1,1] mesh.plane=axisymmetric", "along its axis alone"),
         ("support.0.name=[1]", "support.0.name: must be text"),
         ("probe.point=[3,0]", "probe.0.point: lies outside the mesh"),
         ("probe.region=core", "probe.0.region: the mesh has no region 'core'"),
