@@ -106,6 +106,7 @@ class _Reader:
     def __init__(self, cards: list[Card]) -> None:
         self._unread: dict[str, str] = {}
         self._skipped: Counter[str] = Counter()
+        self._shells: Counter[str] = Counter()
         self._planes: set[str] = set()
         self._top = _Scope("")
         self._instances: dict[str, _Scope] = {}
@@ -197,6 +198,7 @@ class _Reader:
             group.pieces.append(self.file.add(shape, np.where(absent, -1, nodes)))
             scope.element_labels.append(rows[:, 0])
             if shape.dimension == 2:
+                self._shells[kind] += len(rows) if kind.startswith(("S", "M3D")) else 0
                 self._planes.add(_PLANES.get(kind[:3], ""))
         if len(repeated := scope.elements.repeated()):
             raise InputError(f"the element {repeated[0]} is defined twice{scope.name and f' in {scope.name!r}'}")
@@ -314,6 +316,8 @@ class _Reader:
                 f"only the mesh of the deck is read, and not {listed}{more}. "
                 "Materials, loads, supports and contact come from the case file."
             )
+        if any(block.shape.dimension == 3 for block in self.file.blocks):
+            self._skipped += self._shells
         if self._skipped:
             listed = ", ".join(f"{count:,} {kind}" for kind, count in self._skipped.items())
             self.file.notes.append(f"elements that are neither solid nor plane are left out: {listed}")

@@ -5,7 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from firecontact._readers.elements import QUAD, SHAPES, MeshFile, NamedSet, Shape, by_value, joined, once_each, point_text
+from firecontact._readers.elements import (
+    QUAD,
+    SHAPES,
+    MeshFile,
+    NamedSet,
+    Shape,
+    by_value,
+    joined,
+    once_each,
+    point_text,
+)
 from firecontact._readers.simplices import Split, Splitter, first_rows, row_numbers, signed_sizes
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError

@@ -238,6 +238,12 @@ def test_includes_are_followed_and_a_circle_is_refused(deck):
         case_for(main)
 
 
+def test_shells_and_springs_beside_solids_are_counted(deck):
+    others = "*Element, type=S3R\n2, 4, 5, 6\n*Element, type=SPRINGA, elset=soft\n3, 1, 5\n4, 2, 6\n"
+    with pytest.warns(ModelWarning, match="are left out: 2 SPRINGA, 1 S3R"):
+        case_for(deck(f"*Node\n{NODES}*Element, type=C3D4\n1, 1, 2, 3, 4\n{others}")).problem()
+
+
 def test_a_flat_deck_places_its_nodes_with_system(deck):
     path = deck(f"*System\n1., 2., 3., 1., 3., 3.\n0., 2., 3.\n*Node\n{NODES}*System\n*Element, type=C3D4\n1, 1,2,3,4")
     assert problem_for(path).bounding_box == pytest.approx(np.array([[-5, 2, 3], [1, 8, 9]]))

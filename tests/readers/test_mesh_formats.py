@@ -116,8 +116,13 @@ def check_part(path, hard, end):
     assert problem.curved_nodes is None
 
 
-# Gmsh writes no prisms or pyramids to Medit files.
-PAIRS = [(format, kind) for format in FORMATS for kind in KINDS if format != "medit" or kind in list(KINDS)[:3]]
+# Forms that differ only in how they store numbers take one kind of cell. Gmsh writes no prisms or pyramids for Medit.
+PAIRS = [
+    *((format, kind) for format in ("msh 4.1", "inp", "med", "nastran small", "vtk", "vtu", "xdmf") for kind in KINDS),
+    *((format, "hexahedra and prisms") for format in ("msh 2.2", "nastran free", "nastran large", "meshb")),
+    *((format, "pyramids") for format in ("vtk 5.1", "vtu raw", "vtu text", "xdmf text", "meshb")),
+    *(("medit", kind) for kind in list(KINDS)[:3]),
+]
 
 
 @pytest.mark.parametrize(("format", "kind"), PAIRS)
