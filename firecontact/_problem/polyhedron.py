@@ -12,7 +12,7 @@ from firecontact._runtime.errors import InputError
 class Polyhedron:
     """A closed surface whose triangles have been turned to face outwards.
 
-    `corners` (t, 3, 3) and `vertices` (t, 3) describe the triangles, and `neighbours` (t, 3) holds the triangle that lies
+    `corners` (t, 3, 3) and `vertices` (t, 3) describe the triangles, and `neighbours` (t, 3) holds the triangle
     opposite each corner. Triangles without area are not `proper`, and their `normals` (t, 3) are zero.
     """
 
@@ -42,7 +42,9 @@ class Polyhedron:
         found, barycentric = self._search.nearest(points)
         return self._searched[found], barycentric
 
-    def distances(self, points: np.ndarray, facets: np.ndarray, barycentric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def distances(
+        self, points: np.ndarray, facets: np.ndarray, barycentric: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the signed distances and their gradients, given what `nearest` has found."""
         away = points - np.einsum("nk,nki->ni", barycentric, self.corners[facets])
         zeros, own = (barycentric == 0).sum(axis=1)[:, None], self.normals[facets]
@@ -59,7 +61,7 @@ def _facing_inwards(surface: ClosedSurface) -> np.ndarray:
     """Mark the triangles whose corners go round clockwise, seen from outside the solid."""
     count, starts = len(surface.triangles), surface.triangles.ravel()
     own, other = np.arange(3 * count) // 3, surface.twins // 3
-    # Each triangle is two nodes of a graph: as it is, and turned. Neighbours agree if they run along their edge in turn.
+    # Each triangle is two nodes of a graph: as it is, and turned. Neighbours that agree run their edge both ways.
     clash = starts == starts[surface.twins]
     ends = np.concatenate([own, own + count]), np.concatenate([other + count * clash, other + count * ~clash])
     graph = sparse.coo_array((np.ones(6 * count), ends), shape=(2 * count, 2 * count))

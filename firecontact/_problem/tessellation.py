@@ -36,11 +36,11 @@ class Tessellation(SmoothSurface):
 
         mean = _safe_unit(_sum_by(vertices, own))
         planar = _all_by(vertices, np.linalg.norm(own - mean, axis=2) < _SAME_NORMAL)
-        in_a_flat = np.repeat(_flats(corners, vertices, normal, planar.any(axis=1))[:, None], 3, axis=1)
+        in_a_flat = np.repeat(_flats(corners, vertices, normal, np.any(planar, axis=1))[:, None], 3, axis=1)
         # The tip of a cone is a corner of the tool, although no two of its triangles meet at a sharp edge.
         one_fan = np.bincount(fans.ravel())[fans] == np.bincount(vertices.ravel())[vertices]
         steep = (np.bincount(vertices.ravel())[vertices] >= 8) & (dot(own, mean) < _HALF_CREASE_COSINE)
-        tips = (_all_by(vertices, far_ends.all(axis=2)) | _all_by(vertices, steep)) & (one_fan | crowded)
+        tips = (_all_by(vertices, far_ends[..., 0] & far_ends[..., 1]) | _all_by(vertices, steep)) & (one_fan | crowded)
         straight = (far_ends & (ends | tips[..., None])) | in_a_flat[..., None]
 
         super().__init__(corners, _with_copies(vertices, crowded | tips | in_a_flat), normal)
@@ -99,7 +99,9 @@ def _ends(fans: np.ndarray, edges: np.ndarray) -> np.ndarray:
     edges, ends = edges.reshape(-1, 2, 3), []
     for side in (0, 1):
         backwards = -np.einsum("pi,pki->kp", edges[corner, side], edges[other]).min(axis=0)
-        ends.append(np.maximum.reduceat(backwards, pairs.indptr[:-1]) < _CONTINUED * dot(edges[:, side], edges[:, side]))
+        ends.append(
+            np.maximum.reduceat(backwards, pairs.indptr[:-1]) < _CONTINUED * dot(edges[:, side], edges[:, side])
+        )
     return np.stack(ends, axis=1).reshape(*fans.shape, 2)
 
 

@@ -75,7 +75,11 @@ class TriangleSearch:
             elif depth + 1 == len(self._levels):
                 self._try_leaves(points, queries, nodes, triangles, best)
             else:
-                level, queries, nodes = self._levels[depth + 1], queries.repeat(2), (2 * nodes[:, None] + (0, 1)).ravel()
+                level, queries, nodes = (
+                    self._levels[depth + 1],
+                    queries.repeat(2),
+                    (2 * nodes[:, None] + (0, 1)).ravel(),
+                )
                 to_sample = level.sample[nodes] - points[queries]
                 np.minimum.at(bounds, queries, dot(to_sample, to_sample))
                 near = level.squared_gaps(nodes, points[queries]) <= bounds[queries] * (1 + 1e-9)
