@@ -81,7 +81,6 @@ def solve(path: Path) -> dict[str, Any]:
     return {
         "seconds": seconds,
         "cpu_seconds": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
-        "gigabytes": after.ru_maxrss / 2**20,
         "times": [float(moment) for moment, _ in totals],
         "forces": [[-float(word) for word in line.split()] for _, line in totals],
         "steps": len(re.findall(r"^ iteration \d+", run.stdout, re.MULTILINE)),

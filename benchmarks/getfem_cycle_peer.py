@@ -4,7 +4,6 @@ Usage: /usr/bin/python3 getfem_cycle_peer.py DATA.npz, with the mesh, the consta
 """
 
 import json
-import resource
 import sys
 import time
 
@@ -73,8 +72,7 @@ def main() -> None:
     times = {"seconds": time.perf_counter() - started, "cpu_seconds": time.process_time() - processor}
 
     energy = gf.asm_generic(rule, 0, "lam*sqr(Div_u)/2 + mu*Norm_sqr(Sym(Grad_u))", -1, model)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(json.dumps(times | {"energy": energy, "forces": forces, "gigabytes": memory, "steps": newton}))
+    print(json.dumps(times | {"energy": energy, "forces": forces, "steps": newton}))
 
 
 if __name__ == "__main__":

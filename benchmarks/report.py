@@ -83,14 +83,14 @@ def _friction(figures: Figures) -> str:
     rows = [
         [
             f"{case}, {who}",
-            *(f"{run[key]:.3g}" for key in ("seconds", "cpu_seconds", "gigabytes")),
+            *(f"{run[key]:.3g}" for key in ("seconds", "cpu_seconds")),
             run["steps"],
             f"{run['force difference']:.2%}" if "force difference" in run else "",
         ]
         for case in ("cycle", "bodies")
         for who, run in figures.get(case, {}).items()
     ]
-    return table(["with friction", "seconds", "CPU seconds", "GB", "Newton steps", "forces differ by"], rows)
+    return table(["with friction", "seconds", "CPU seconds", "Newton steps", "forces differ by"], rows)
 
 
 def _payoff(runs: Figures) -> str:

@@ -23,7 +23,7 @@ def closing_summary(solution: SolutionData, folder: Path, files: Sequence[str]) 
     contact, bound = solution.contact, solution.bound
     # Components at the level of rounding, beside the largest force, are shown as zero.
     forces = [contact.force, *(entry.force for entry in solution.contacts), *(r.force for r in solution.reactions)]
-    scale = float(np.abs(forces).max())
+    scale = max([float(np.abs(forces).max()), *(entry.normal_force for entry in solution.contacts)])
     rows = [
         ("strain energy", f"{solution.strain_energy:.6g}"),
         ("contact force", _vector(contact.force, scale)),
@@ -64,7 +64,11 @@ def _verdict(solution: SolutionData) -> str:
 
 
 def _contact(entry: ContactResult, scale: float) -> str:
-    text = f"force {_vector(entry.force, scale)}, area {entry.area:.6g}, max pressure {entry.max_pressure:.6g}"
+    text = f"force {_vector(entry.force, scale)}"
+    # All round a bore, the pressure adds up to no force.
+    if np.linalg.norm(entry.force) < 0.5 * entry.normal_force:
+        text += f", normal force {entry.normal_force:.6g}"
+    text += f", area {entry.area:.6g}, max pressure {entry.max_pressure:.6g}"
     if entry.stick_area is not None:
         text += f", stick area {entry.stick_area:.6g}"
     return text if entry.move is None else f"{text}, move {_vector(entry.move)}"

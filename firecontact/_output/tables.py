@@ -61,7 +61,7 @@ def _history_row(increment: Increment) -> Row:
         name = f"contact_{number}"
         for key, vector in (("force", contact.force), ("move", move), ("travel", contact.travel)):
             row |= components(f"{name}_{key}", vector)
-        row |= {f"{name}_area": float(contact.area), f"{name}_max_pressure": float(contact.max_pressure)}
-        if contact.stick_area is not None:
-            row[f"{name}_stick_area"] = float(contact.stick_area)
+        for key in ("normal_force", "area", "max_pressure", "stick_area"):
+            if (figure := getattr(contact, key)) is not None:
+                row[f"{name}_{key}"] = float(figure)
     return row

@@ -134,14 +134,15 @@ def draw_effort(axes: Axes, increments: Sequence[Increment]) -> None:
 def draw_rounds(axes: Axes, bound: Bound, target: float | None) -> None:
     """Draw the bound on each mesh of an adaptive solve, in per cent, with the accuracy that was asked for."""
     cells, percent = np.array([(entry.cells, 100 * entry.bound) for entry in bound.rounds]).T
-    axes.loglog(cells, np.maximum(percent, 1e-14), marker="o", **line_style(1))
+    axes.loglog(cells, np.maximum(percent, 1e-14), marker="o", color=line_style(1)["color"])
     if target is not None:
         axes.axhline(100 * target, color="0.4", linestyle="--", linewidth=0.8)
         axes.annotate("target", (0, 100 * target), (3, 2), axes.get_yaxis_transform(), "offset points", color="0.35")
     axes.set(xlabel="cells", ylabel=f"{'bound on' if bound.guaranteed else 'estimate of'} the error / %")
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 5)))
+        decades = LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5))
+        axis.set_major_locator(decades if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6)))
         axis.set_minor_formatter(NullFormatter())
     axes.grid(True)

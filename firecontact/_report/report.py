@@ -91,7 +91,7 @@ def _add_heading(sheet: Sheet, solution: SolutionData, title: str | None) -> Non
         sheet.write(warning, size=10, weight="bold", color=_ALARM)
     sheet.write(textwrap.fill(_caption(solution), 145), size=8.5, color="0.25")
     if solution.bound is not None:
-        sheet.write(textwrap.fill(solution.bound.message, 145, max_lines=4, placeholder=" …"), size=8.5, color="0.25")
+        sheet.write(textwrap.fill(solution.bound.message, 135, max_lines=4, placeholder=" …"), size=8.5, color="0.25")
 
 
 def _caption(solution: SolutionData) -> str:
