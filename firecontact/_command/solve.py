@@ -115,7 +115,9 @@ def _model_warnings(job: Job) -> Iterator[list[str]]:
         elif str(message) not in raised:
             raised.append(str(message))
             if job.comm.rank == 0:
-                print("firecontact: warning:", *str(message).split(), file=sys.stderr, flush=True)
+                from tqdm import tqdm  # Unlike print, it clears a progress bar from the line first.
+
+                tqdm.write(" ".join(["firecontact: warning:", *str(message).split()]), file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ModelWarning)
