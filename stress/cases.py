@@ -168,7 +168,8 @@ def loose_block(dice: Dice) -> Drawn:
 
 def slender_strip(dice: Dice) -> Drawn:
     """A cantilever sags onto a table."""
-    dice.dimension, slenderness = 2, dice.scale(10, 300)
+    # Past this slenderness, rounding spoils the dense solution of the stress method.
+    dice.dimension, slenderness = 2, dice.scale(10, 80 if dice.settings["discretization"] == "mixed" else 300)
     grid = box((dice.pick(20, 40, 60), dice.pick(1, 2)), (1, 1 / slenderness))
     gap = dice.strain * dice.between(0.5, 5)
     # Without the table, the tip would sag by 3/2 of the weight times the slenderness squared.
