@@ -1,5 +1,6 @@
 """Certifies a solution, and refines the mesh until the bound meets a target."""
 
+import resource
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -46,8 +47,7 @@ class Assessor:
             certificate = certify(solution, problem, self._settings, self._solve)
         except (InputError, SolverError) as error:
             message = f"the error could not be bounded: {error}"
-            self._progress.warn(message)
-            solution = replace(solution, warnings=(*solution.warnings, *self._progress.take_warnings()))
+            solution = replace(solution, warnings=(*solution.warnings, message))
             return replace(solution, converged=False, message=message) if target and solution.converged else solution
         if target is None:
             result = replace(solution, bound=certificate.bound)
@@ -73,6 +73,8 @@ class Assessor:
             if rounds[-1].bound < best[1].bound.stress:
                 best = solution, certificate
             if not solution.converged or (obstacle := certificate.hopeless) or rounds[-1].bound <= target:
+                break
+            if certificate.is_unstressed:
                 break
             if obstacle := _out_of_reach(rounds, target, capacity) or _too_fine(problem, certificate):
                 break
@@ -108,7 +110,9 @@ def _capacity(solution: SolutionData) -> int:
     d, comm = solution.problem.dimension, solution.problem.mesh.comm
     machines = dict(comm.allgather((MPI.Get_processor_name(), limits.machine_memory())))
     per_cell = max(limits.solve_memory(1, d, keys) for keys in (solution.settings, {"element": "johnson-mercier"}))
-    return int(_MEMORY_SHARE * sum(machines.values()) / (1.3 * per_cell))
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    memory = min(sum(machines.values()), comm.allreduce(np.inf if allowed == resource.RLIM_INFINITY else allowed / 2))
+    return int(_MEMORY_SHARE * memory / (1.3 * per_cell))
 
 
 def _out_of_reach(rounds: list[Round], target: float, capacity: int) -> str | None:

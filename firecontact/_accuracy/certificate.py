@@ -14,23 +14,28 @@ from firecontact._problem.obstacles import Against
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Bound, SolutionData
 from firecontact._runtime.errors import SolverError
+from firecontact._runtime.parallel import extremes
 
 # The share of the stress, and of the energy, that is allowed for rounding.
 _ROUNDING = 1e-7
 # Data count as resolved while the estimate of what the quadrature misses is below this share of the bound.
 _RESOLVED = 0.1
+# Strains below this share of the greatest displacement over the body's size are rounding.
+_NO_STRAIN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """A `bound`, with the squares (c) of its cell errors on the owned `cells`.
 
-    `hopeless` says why no finer mesh would do better, if that is known.
+    `hopeless` says why no finer mesh would do better, if that is known. A body that `is_unstressed` has no stress but
+    for rounding, so that its relative error means nothing.
     """
 
     bound: Bound
     cells: Cells
     squares: np.ndarray
+    is_unstressed: bool
     hopeless: str | None = None
 
 
@@ -97,14 +102,26 @@ def _certificate(solution: SolutionData, cells: Cells, outline: Outline, ball: B
 
     # (Σ aᵢ)² = Σ aᵢ² · (Σ aⱼ)/aᵢ, which shares the squared bound out among the cells.
     squares = sum((part * error / own for part, own in zip(parts, lengths, strict=True) if own), np.zeros(len(cells)))
-    scale = max(size, _ROUNDING**2 * error) or 1.0
+    # The relative error of a stress that is wrongly zero is infinite, which JSON cannot hold.
+    scale = size or 1e-99 * error or 1.0
     spread = cells.total(slivers) + cells.total(ripple) + (unresolved + _ROUNDING * centre) * centre
     low = max(ball.energy[0] - spread, max(centre - radius, 0) ** 2 / 2)
     high = min(ball.energy[1] + spread, (centre + radius) ** 2 / 2)
 
     message = _message(error / scale, (low, high), doubt, sum(lengths[-2:]) / scale)
+    is_unstressed = max(size, 1e-3 * error) <= _NO_STRAIN * _rigid_scale(solution, cells, ball)
+    if is_unstressed:
+        message = "The body is free of stress, up to rounding. A relative error has no meaning here."
     cell_error = cells.function(np.sqrt(squares) / scale, "cell_error")
-    return Certificate(Bound(error / scale, (low, high), doubt is None, message, cell_error), cells, squares / scale**2)
+    bound = Bound(error / scale, (low, high), doubt is None, message, cell_error)
+    return Certificate(bound, cells, squares / scale**2, is_unstressed)
+
+
+def _rigid_scale(solution: SolutionData, cells: Cells, ball: Ball) -> float:
+    """Return the energy norm of a strain that is the greatest displacement over the body's size."""
+    greatest = extremes(cells.comm, abs(solution.displacement.dat.data_ro))[1]
+    stiffness = cells.total(cells.integrals(2 * ball.norm.shear + ball.norm.lame, ball.norm.rule))
+    return greatest / np.ptp(solution.problem.bounding_box, axis=0).max() * np.sqrt(stiffness)
 
 
 def _message(error: float, energy: tuple[float, float], doubt: str | None, curvature: float) -> str:

@@ -86,5 +86,5 @@ def _is_homogeneous(
     points = facet_rule(cells.dimension).points
     lengths = [barrier.gap for barrier in barriers]
     lengths += [cells.sample_facets(hold.value, hold.facets, points) @ hold.directions.swapaxes(1, 2) for hold in holds]
-    rounding = 1e-15 * abs(problem.bounding_box).max()
+    rounding = 1e-14 * abs(problem.bounding_box).max()
     return not cells.total(any((abs(length) > rounding).any() for length in lengths))

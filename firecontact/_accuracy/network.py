@@ -52,10 +52,13 @@ def rigid_motions(offsets: np.ndarray) -> np.ndarray:
 class Network:
     """The springs between the cells. `held` (c, d + 1, d, d) projects onto the directions in which a facet has them.
 
+    `bedding` scales the springs of the obstacles.
     Traction moments have the shape (c, d + 1, d, d): cell, facet, corner of that facet, component.
     """
 
-    def __init__(self, cells: Cells, shear: np.ndarray, held: np.ndarray, pressings: list[Pressing]) -> None:
+    def __init__(
+        self, cells: Cells, shear: np.ndarray, held: np.ndarray, pressings: list[Pressing], bedding: float
+    ) -> None:
         self._cells, self._held, self._pressings, d = cells, held, pressings, cells.dimension
         self._centroids = cells.corners.mean(axis=1)
         self._at_corners = rigid_motions(cells.corners - self._centroids[:, None])
@@ -65,7 +68,7 @@ class Network:
         self._stiffness = 1 / (softness + cells.neighbours.across(softness))
         # A pressure changes in proportion to its size, so that it keeps its sign.
         self._gains = [
-            (d * self._stiffness / cells.area)[entry.facets.index][:, None]
+            (bedding * d * self._stiffness / cells.area)[entry.facets.index][:, None]
             * entry.pressure
             / max(extremes(cells.comm, entry.pressure)[1], 1e-300)
             for entry in pressings

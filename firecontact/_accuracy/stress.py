@@ -21,7 +21,10 @@ FACET_CONSTANT = {2: 0.64, 3: 0.66}
 # The forces that are left on the cells count as rounding below this share of the forces on their facets.
 _BALANCED = 1e-13
 _NEARLY_BALANCED = 1e-11
-_NETWORKS, _SWEEPS = 4, 6
+_SWEEPS = 6
+# A balance stalls if it would turn a pressure negative. Each further network has a softer bedding, which spreads the
+# change of the pressure more widely, and leaves more of it to the supports.
+_BEDDINGS = (1.0, 1.0, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +125,8 @@ def _balance(
     d, reach = cells.dimension, cells.height.max(axis=1)
     scale = cells.total(abs(tractions).sum() + abs(forces).sum() + sum(abs(entry.force).sum() for entry in pressings))
     left = np.inf
-    for _ in range(_NETWORKS):
-        # A pressure that has fallen to zero is no spring any more, so a balance that stalls needs a new network.
-        network, before = Network(cells, shear, held, pressings), np.inf
+    for bedding in _BEDDINGS:
+        network, before = Network(cells, shear, held, pressings, bedding), np.inf
         for sweep in range(_SWEEPS + 1):
             imbalance = network.imbalance(tractions, forces)
             left = cells.total(abs(imbalance[:, :d]).sum() + (abs(imbalance[:, d:]) / reach[:, None]).sum())

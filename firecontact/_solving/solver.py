@@ -13,20 +13,18 @@ from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import together
 from firecontact._runtime.progress import Progress
 from firecontact._runtime.step import Step
-from firecontact._runtime.types import Comm
 from firecontact._solving.mesh_solver import MeshSolver
 
 
-class _Unheard(Progress):
-    """Keeps the warnings of a solve to its solution, which may never be shown."""
+class _WithoutWarnings(Progress):
+    """Leaves the warnings of a solve in its solution alone, since that may not be the one which is returned."""
 
-    def __init__(self, comm: Comm) -> None:
-        super().__init__(comm, verbose=False)
-        self._root = False
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
 
 
 def _solve_quietly(problem: Problem, settings: Settings, discretization: Discretization, **options: Any) -> Solution:
-    return MeshSolver(problem, settings, discretization, _Unheard(problem.mesh.comm)).solve(**options)
+    return MeshSolver(problem, settings, discretization, _WithoutWarnings(problem.mesh.comm, False)).solve(**options)
 
 
 class Solver:
@@ -43,7 +41,8 @@ class Solver:
             checked, discretization = configure(settings, problem.dimension, problem.plane)
         self._problem, self._given, self._settings = problem, settings, checked
         self._progress = Progress(comm, verbose)
-        self._mesh_solver = MeshSolver(problem, checked, discretization, self._progress)
+        progress = _WithoutWarnings(comm, verbose) if checked.accuracy else self._progress
+        self._mesh_solver = MeshSolver(problem, checked, discretization, progress)
 
     def solve(
         self,
@@ -76,7 +75,7 @@ class Solver:
 
         assessor = Assessor(self._settings, _solve_quietly, self._progress)
         result = assessor.assess(solution, replace(self._problem, **changes), solve_finer)
-        for warning in result.warnings if result.problem.mesh is not self._problem.mesh else ():
-            if warning not in solution.warnings:
-                self._progress.warn(warning)
+        for warning in result.warnings if self._settings.accuracy else result.warnings[len(solution.warnings) :]:
+            self._progress.warn(warning)
+        self._progress.take_warnings()
         return result

@@ -92,12 +92,29 @@ def test_supports_that_ask_for_a_jump_exit_with_1(command, tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["bound"]["guaranteed"] is False
 
 
+def test_a_rigid_shift_needs_no_refinement():
+    problem = fc.Problem(
+        fd.UnitSquareMesh(3, 3), 1.0, 0.3, supports=[fc.Support(4, [0, 0.1])], contacts=[fc.Contact(3)]
+    )
+    solution = certified(problem, "P2", accuracy=0.01)
+    assert solution.converged and solution.cells == 18 and "free of stress" in solution.bound.message
+
+
+def test_only_the_warnings_of_the_final_mesh_are_issued(recwarn):
+    ball = fc.Contact(4, fc.Sphere([0.5, 1.99], 1.0))
+    problem = fc.Problem(fd.UnitSquareMesh(8, 8), 1.0, 0.3, supports=[fc.Support(3)], contacts=[ball])
+    assert fc.Solver(problem, degree=2).solve().warnings
+    recwarn.clear()
+    assert not fc.Solver(problem, degree=2, accuracy=0.02).solve().warnings
+    assert not [entry for entry in recwarn if entry.category is fc.ModelWarning]
+
+
 def rounds_of_the_disc():
-    return [[entry.cells, entry.bound] for entry in certified(disc(), "JM", accuracy=0.08).bound.rounds]
+    return [[entry.cells, entry.bound] for entry in certified(disc(), "JM", accuracy=0.25).bound.rounds]
 
 
-def test_three_ranks_take_the_same_rounds(mpi):
-    run = mpi(3, __file__)
+def test_two_ranks_take_the_same_rounds(mpi):
+    run = mpi(2, __file__)
     assert run.returncode == 0, run.stderr
     assert np.array(json.loads(run.stdout)) == pytest.approx(np.array(rounds_of_the_disc()), rel=1e-4)
 

@@ -15,19 +15,26 @@ from stress.scene import observe, pose, solve
 from stress.trial import try_case
 from stress.verdict import Record, Verdict
 
+# Small cases with direct solvers, which need few kernels.
+SLICE = [30, 31, 17, 48, 27, 34, 35, 81, 22, 43, 8, 24, 114, 40, 14]
 
-@pytest.mark.parametrize("seed", range(15, 15 + len(FAMILIES)))
+
+def test_the_slice_has_every_family():
+    assert {FAMILIES[seed % len(FAMILIES)] for seed in SLICE} == set(FAMILIES)
+
+
+@pytest.mark.parametrize("seed", SLICE)
 def test_a_case_of_each_family(seed):
     record = try_case(seed, fd.COMM_SELF)
     assert record.verdict in (Verdict.RIGHT, Verdict.REFUSED_RIGHTLY), record
 
 
 def test_a_replay_on_two_ranks(mpi):
-    run = mpi(None, "-m", "stress", "--seed", 15, cwd=ROOT)
-    assert run.returncode == 0 and "seed 15 (pushed_block, 2 ranks): right" in run.stdout, run.stdout + run.stderr
+    run = mpi(None, "-m", "stress", "--seed", 30, "--ranks", 2, cwd=ROOT)
+    assert run.returncode == 0 and "seed 30 (pushed_block, 2 ranks): right" in run.stdout, run.stdout + run.stderr
 
 
-@pytest.mark.parametrize("seed", [15, 17, 21, 23, 24, 25], ids=lambda seed: FAMILIES[seed % len(FAMILIES)].__name__)
+@pytest.mark.parametrize("seed", [30, 17, 81, 8, 24, 40], ids=lambda seed: FAMILIES[seed % len(FAMILIES)].__name__)
 def test_each_judge_sees_an_error_of_5_percent(seed):
     case = draw(seed)
     right = observe(solve(pose(case.scene, case.frame, fd.COMM_SELF), case.settings), case.scene, case.frame)
@@ -37,13 +44,13 @@ def test_each_judge_sees_an_error_of_5_percent(seed):
 
 
 def test_an_answer_to_a_case_without_a_solution_is_wrong(monkeypatch):
-    monkeypatch.setattr("stress.cases.draw", lambda seed: replace(draw(15), judge=None))
+    monkeypatch.setattr("stress.cases.draw", lambda seed: replace(draw(30), judge=None))
     assert try_case(0, fd.COMM_SELF).verdict == Verdict.WRONG
 
 
 def test_a_solver_that_ignores_the_obstacles_is_caught(monkeypatch):
     monkeypatch.setattr("stress.scene.solve", lambda problem, *rest: fc.Solver(replace(problem, contacts=[])).solve())
-    assert try_case(15, fd.COMM_SELF).verdict == Verdict.WRONG
+    assert try_case(30, fd.COMM_SELF).verdict == Verdict.WRONG
 
 
 def test_the_dense_solver_on_a_loose_chain():
