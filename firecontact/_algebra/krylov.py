@@ -13,16 +13,21 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
 
+from firecontact._algebra.balancing import Balancing
 from firecontact._algebra.indexing import Selection, as_vector
 from firecontact._algebra.ksp import CG, FIELDSPLIT, GMRES, check_solved
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
-from firecontact._algebra.springs import Attachment
+from firecontact._algebra.springs import Attachment, Springs
+from firecontact._runtime.parallel import summed
 from firecontact._runtime.types import KSP, PC, Mat, Vec
 
 # A moderate spring is this many times as stiff as the diagonal of the matrix.
 _MODERATE = 4.0
+# At high contrast, the unbalanced forces that a solve leaves are at most this share of its loads and spring forces.
+_FORCE_ACCURACY = 0.1
+_MOST_REFINEMENTS = 6
 _REBUILD = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reuse_interpolation")
 
 
@@ -64,16 +69,24 @@ class _ScaledOperator:
         self.scale_forces(y.array)
 
 
+@dataclass(frozen=True)
+class SoftModes:
+    """The motions of little energy: the `rigid` ones of the body, and as columns those of its stiff `clusters`."""
+
+    rigid: list[Vec]
+    clusters: Mat | None
+
+
 class KrylovSolver(SparseSolver):
-    """CG with GAMG by default, or GMRES where the springs are not symmetric. `modes` are the rigid-body modes."""
+    """CG with GAMG by default, or GMRES where the springs are not symmetric."""
 
     is_direct = False
 
     def __init__(
-        self, matrix: Mat, listed: Selection, method: Method, modes: list[Vec], stiff_part: Mat | None = None
+        self, matrix: Mat, listed: Selection, method: Method, modes: SoftModes, stiff_part: Mat | None = None
     ) -> None:
         super().__init__(matrix, listed, method, stiff_part)
-        self._near_kernel = _orthonormal(modes)
+        self._near_kernel, self._clusters = _orthonormal(modes.rigid), modes.clusters
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
         if not symmetric:
@@ -85,15 +98,23 @@ class KrylovSolver(SparseSolver):
         """Return the matrix without springs, and the one from which the preconditioner is built."""
         return self._base, self._moderate
 
+    def _displacement_ksp(self) -> KSP | None:
+        """Return the solver whose preconditioner works on the matrix with moderate springs, or None."""
+        return self._ksp
+
     def _displacement_pc(self) -> PC | None:
-        """Return the preconditioner that works on the matrix with moderate springs, or None."""
-        return self._ksp.pc
+        """Return that preconditioner, without the coarse solves around it."""
+        if self._balancing is not None:
+            return self._balancing.inner
+        ksp = self._displacement_ksp()
+        return None if ksp is None else ksp.pc
 
     def _set_up(self, matrix: Mat, attachment: Attachment) -> None:
         self._moderate = matrix.copy() if matrix is self._base else matrix
         self._moderate.setNearNullSpace(self._near_kernel)
         self._added = sparse.csr_array((self.listed.size,) * 2)
         self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))
+        self._balancing: Balancing | None = None
         plain, self._approximation = self._operators()
         self._scaled = _ScaledOperator(plain, self.listed)
         self._shell = PETSc.Mat().createPython(plain.sizes, self._scaled, plain.comm)
@@ -115,7 +136,42 @@ class KrylovSolver(SparseSolver):
             self._approximation.assemble()
             if self._has_levels and self._updates_levels and (pc := self._displacement_pc()) and has_levels(pc):
                 add_to_levels(pc, change)
+            if self._balancing is not None:
+                self._balancing.add(change)
         self._moderate.setOption(PETSc.Mat.Option.SPD, True)
+
+    def solve(
+        self, springs: Springs, b: np.ndarray, stretch: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """At high contrast, go on until the forces are accurate too.
+
+        A spring that pulls on a stiff inclusion first dents it, with forces that are larger than the true ones by the
+        contrast. A solve that leaves a hundredth of those would leave the active set to chance.
+        """
+        x, forces = super().solve(springs, b, stretch, tolerance)
+        if self._clusters is None or not len(forces) or self.method.sets("ksp_rtol"):
+            return x, forces
+        last = np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            acting, residual = forces @ springs.acting, b - self.multiply(x)
+            self.listed.add(residual, -acting)
+            error, load = np.sqrt(summed(self.listed.comm, [residual @ residual, b @ b]))
+            wanted = _FORCE_ACCURACY * (load + np.linalg.norm(acting))
+            if error <= wanted or error > 0.5 * last:
+                break
+            left = springs.measuring @ self.listed.read(x) + stretch - forces / springs.stiffness
+            more, further = super().solve(springs, residual, left, float(np.clip(0.1 * wanted / error, 1e-4, 0.03)))
+            x, forces, last = x + more, forces + further, error
+        return x, forces
+
+    def _add_coarse_space(self) -> None:
+        """Put the coarse solves around GAMG. Any other preconditioner is the user's own, and stays as it is."""
+        if self._clusters is None or self._balancing is not None:
+            return
+        self._ksp.setUp()
+        ksp = self._displacement_ksp()
+        if ksp is not None and ksp.pc.getType() == "gamg":
+            self._balancing = Balancing(ksp, self._clusters)
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
         comm, right = self.listed.comm, np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
@@ -125,6 +181,8 @@ class KrylovSolver(SparseSolver):
             # GMRES measures the residual in a norm that says less about the error than that of CG or MINRES.
             self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
         with self.method.inserted(self._defaults):
+            if not self._has_levels:
+                self._add_coarse_space()
             self._ksp.solve(as_vector(right, comm), as_vector(x, comm))
         check_solved(self._ksp, self.method.name)
         self._has_levels = True
@@ -154,7 +212,7 @@ class PressureSplitSolver(KrylovSolver):
     Neither gets worse as ν → ½.
     """
 
-    def __init__(self, matrix: Mat, listed: Selection, method: Method, modes: list[Vec], split: PressureSplit) -> None:
+    def __init__(self, matrix: Mat, listed: Selection, method: Method, modes: SoftModes, split: PressureSplit) -> None:
         super().__init__(matrix, listed, method, modes, split.rest)
         self._split = split
 
@@ -177,9 +235,9 @@ class PressureSplitSolver(KrylovSolver):
         ksp.pc.setType("fieldsplit")
         ksp.pc.setFieldSplitIS(*zip(("displacement", "pressure"), self._approximation.getNestISs()[0], strict=True))
 
-    def _displacement_pc(self) -> PC | None:
+    def _displacement_ksp(self) -> KSP | None:
         pc = self._ksp.pc
-        inner = pc.getFieldSplitSubKSP()[0].pc if pc.getType() == "fieldsplit" else None
+        inner = pc.getFieldSplitSubKSP()[0] if pc.getType() == "fieldsplit" else None
         return inner if inner and inner.getOperators()[1] == self._moderate else None
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:

@@ -21,7 +21,8 @@ _GAMG = {
 }
 _KRYLOV = {"ksp_max_it": 2000, "ksp_gmres_restart": 200}
 # Plain Gram-Schmidt loses its orthogonality at high contrast, and GMRES then breaks down at a restart.
-GMRES = {"ksp_type": "gmres", "ksp_gmres_cgs_refinement_type": "refine_ifneeded", "ksp_gmres_breakdown_tolerance": 1e6}
+_REFINEMENT = f"ksp_{'orthogonalization' if PETSc.Sys.getVersion() >= (3, 26) else 'gmres'}_cgs_refinement_type"
+GMRES = {"ksp_type": "gmres", _REFINEMENT: "refine_ifneeded", "ksp_gmres_breakdown_tolerance": 1e6}
 CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
 FIELDSPLIT = {
     "ksp_type": "minres",

@@ -24,8 +24,8 @@ from firecontact._discrete.subdomain import Subdomain
 from firecontact._strategies.plan import Plan
 from firecontact._strategies.strategy import Joint, Observer, Strategy
 from firecontact._subproblems.assembled import AssembledStrip, RobinBulk
-from firecontact._subproblems.assembly import Robin
-from firecontact._subproblems.bordered import BorderedBulk
+from firecontact._subproblems.assembly import MaterialRobin, Robin
+from firecontact._subproblems.bordered import BorderedBulk, Strip
 from firecontact._subproblems.condensed import CondensedBulk, CondensedStrip
 from firecontact._subproblems.ramp import Stage
 from firecontact._subproblems.side import Side
@@ -46,6 +46,7 @@ class Hybrid(Strategy):
     """The bulk is set up once. The strip is set up again whenever its contact unknowns change."""
 
     _bulk: Side
+    _strip: Strip
 
     def __init__(self, split: Split, unknowns: ContactUnknowns, plan: Plan) -> None:
         self._split, self._plan, self._model = split, plan, split.bulk.model
@@ -71,8 +72,8 @@ class Hybrid(Strategy):
         """Set up everything that depends on the contact unknowns."""
         model, plan, interface = self._model, self._plan, self._split.interface
         cells = Subdomain(model, np.flatnonzero(self.in_strip), unknowns.frames)
-        kind = CondensedStrip if plan.condense_strip else AssembledStrip
-        self._strip = kind(cells, interface, unknowns, self._strip_robin(), plan.method("strip"))
+        parts = cells, interface, unknowns, self._strip_robin(), plan.method("strip")
+        self._strip = CondensedStrip(*parts) if plan.condense_strip else AssembledStrip(*parts, plan.patch_limit)
         self.contact_system = self._strip.system
         if self._reduction is None and self._given_robin is None:
             whole = SparseBody(model, unknowns, plan.method("bulk"))
@@ -85,11 +86,7 @@ class Hybrid(Strategy):
             return self._given_robin
         if self._reduction is not None:
             return Robin(self._reduction.stiffness)
-        # The bulk answers a wave of length ℓ with a stiffness of about E/ℓ. This takes ℓ between h and the body.
-        # Stiff inclusions mostly float in the rest, so they count as no stiffer than it.
-        interface = self._split.interface
-        modulus = np.minimum(interface.modulus, np.median(interface.modulus))
-        return Robin(modulus * interface.area / np.sqrt(interface.size * self._model.size))
+        return MaterialRobin(self._split.interface, self._model.size)
 
     def restart(self, guess: np.ndarray | None) -> None:
         interface, strip = self._split.interface, self._strip.subdomain

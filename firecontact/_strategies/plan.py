@@ -15,7 +15,7 @@ DENSE_LIMIT = 9000
 
 @dataclass(frozen=True)
 class Workload:
-    """The unknowns of the `contact`, of the `interface` (0 without a split), and of a rank's `seams`.
+    """The unknowns of the `contact`, of the `interface` (0 without a split), and of a rank's `seams` and `strip_seams`.
 
     A `reduced` bulk comes from the plugin. `repeated` says that one matrix must serve many solves, or joins two sides.
     """
@@ -23,6 +23,7 @@ class Workload:
     contact: int
     interface: int
     seams: int
+    strip_seams: int
     reduced: bool
     repeated: bool
 
@@ -31,6 +32,7 @@ class Workload:
 class Plan:
     """Whether the body is `split` into bulk and strip, and which parts are condensed to dense matrices.
 
+    A strip that is not condensed is still factored only once while at most `patch_limit` unknowns are in contact.
     `transmission` is the user's Robin coefficient, if any. The `simultaneous` update is the paper's plain one.
     """
 
@@ -39,6 +41,7 @@ class Plan:
     condense_bulk: bool
     condense_strip: bool
     condense_whole: bool
+    patch_limit: int
     transmission: float | None
     simultaneous: bool
     options: PetscOptions
@@ -57,16 +60,28 @@ def make_plan(model: Model, work: Workload, settings: Settings, options: PetscOp
     is_default = settings.transmission == "auto" and settings.strip_width == "auto" and bulk and strip
     # Where only the interface is too large, one factorization of the whole body beats one in each iteration.
     prefers_whole = is_default and whole_fits and not split_fits and not work.reduced
+    condense_bulk = bulk and split_fits and seams_fit
     return Plan(
         split=work.interface > 0 and not prefers_whole,
         iterative=iterative,
-        condense_bulk=bulk and split_fits and seams_fit,
+        condense_bulk=condense_bulk,
         condense_strip=strip and split_fits,
         condense_whole=whole_fits,
+        patch_limit=0 if condense_bulk or work.reduced else _patch_limit(model, work, settings, options),
         transmission=None if settings.transmission == "auto" else settings.transmission,
         simultaneous=settings.acceleration == "none",
         options=options,
     )
+
+
+def _patch_limit(model: Model, work: Workload, settings: Settings, options: PetscOptions) -> int:
+    """A thin strip is cheap to factor, which spares it all Krylov steps. Return 0 if the user wants it otherwise."""
+    is_free = settings.linear_solver != "iterative" and Method("strip", False, options).may_condense
+    if not is_free or settings.strip_width != "auto" or work.strip_seams > DENSE_LIMIT:
+        return 0
+    # Krylov solves in the strip take about as long as dense algebra of so many flops for each unknown of the body.
+    flops = (2e6 if work.repeated else 2e5) * model.space.dim()
+    return min(int(np.cbrt(flops)), DENSE_LIMIT)
 
 
 def _iterates(model: Model, work: Workload, settings: Settings) -> bool:

@@ -51,10 +51,13 @@ class Setup:
         self._offline_seconds = 0.0
         split = self._split(problem, geometry) if request.settings.strategy == "hybrid" and geometry.sides else None
         cells = split.bulk if split else Subdomain(model, np.arange(len(model.stiffness)), unknowns.frames)
+        is_shared = model.comm.size > 1
+        strip = Subdomain(model, np.flatnonzero(split.in_strip), unknowns.frames) if split and is_shared else None
         work = Workload(
             contact=len(unknowns),
             interface=len(split.interface) if split else 0,
             seams=cells.seam_size() if model.comm.size > 1 else 0,
+            strip_seams=strip.seam_size() if strip else 0,
             reduced=split is not None and split.reduction is not None,
             repeated=geometry.has_friction or geometry.joins_nodes or bool(problem.steps),
         )

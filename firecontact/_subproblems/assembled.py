@@ -1,13 +1,14 @@
-"""Subproblems that keep their sparse, distributed matrices. They form nothing dense, and suit Krylov solvers."""
+"""Subproblems that form nothing dense on the interface, and so suit a bulk with Krylov solvers."""
 
 import numpy as np
 
 from firecontact._algebra.method import Method
-from firecontact._algebra.springs import Springs
+from firecontact._algebra.springs import Springs, SpringSolver
 from firecontact._contact.constraints import ContactUnknowns
 from firecontact._contact.solve import solve_inner
 from firecontact._contact.system import ContactSystem
 from firecontact._controller.subproblem import Trace
+from firecontact._discrete.grounded import OnSprings, PatchSolver
 from firecontact._discrete.model import State
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
@@ -17,14 +18,11 @@ from firecontact._subproblems.side import Side
 
 
 class _Assembled(Side):
-    def __init__(
-        self, subdomain: Subdomain, interface: Interface, unknowns: ContactUnknowns | None, robin: Robin, method: Method
-    ) -> None:
+    _solver: SpringSolver
+
+    def __init__(self, subdomain: Subdomain, interface: Interface, robin: Robin) -> None:
         super().__init__(subdomain)
         self._interface, self._robin = subdomain.select(interface.node, interface.axis), robin
-        none = np.zeros(0, dtype=int)
-        listed = subdomain.select(none, none) if unknowns is None else subdomain.select(unknowns.node, unknowns.axis)
-        self._solver = sparse_solver(subdomain, listed, method, (robin, self._interface))
         self._ramp = Ramp(lambda load: subdomain.right_side(load[subdomain.cells]))
 
     def _pose(self, stage: Stage) -> None:
@@ -53,8 +51,9 @@ class RobinBulk(_Assembled):
     """The bulk with a diagonal Robin operator."""
 
     def __init__(self, subdomain: Subdomain, interface: Interface, robin: Robin, method: Method) -> None:
-        super().__init__(subdomain, interface, None, robin, method)
-        self._no_springs = Springs.none()
+        super().__init__(subdomain, interface, robin)
+        none, self._no_springs = np.zeros(0, dtype=int), Springs.none()
+        self._solver = sparse_solver(subdomain, subdomain.select(none, none), method, (robin, self._interface))
 
     def restart(self, guess: np.ndarray | None) -> None:
         bulk = self.subdomain
@@ -67,15 +66,35 @@ class RobinBulk(_Assembled):
 
 
 class AssembledStrip(_Assembled):
-    """The strip, with Newton's method on all its unknowns."""
+    """The strip, with Newton's method on all its unknowns.
+
+    With a `patch_limit`, it is factored once as long as no more contact unknowns than that are in contact.
+    Its Robin operator is fitted, once, to the first forces that the bulk sends.
+    """
 
     system: ContactSystem
 
     def __init__(
-        self, subdomain: Subdomain, interface: Interface, unknowns: ContactUnknowns, robin: Robin, method: Method
+        self,
+        subdomain: Subdomain,
+        interface: Interface,
+        unknowns: ContactUnknowns,
+        robin: Robin,
+        method: Method,
+        patch_limit: int = 0,
     ) -> None:
-        super().__init__(subdomain, interface, unknowns, robin, method)
+        super().__init__(subdomain, interface, robin)
+        self._border, self._unknowns, self._method, self._patch_limit = interface, unknowns, method, patch_limit
+        self._solver, self._is_fitted = self._new_solver(), False
         self.system = ContactSystem(self._solver, subdomain.local_size, interface.bodies if robin.is_diagonal else None)
+
+    def _new_solver(self) -> SpringSolver:
+        strip, listed = self.subdomain, (self._unknowns.node, self._unknowns.axis)
+        solver = sparse_solver(strip, strip.select(*listed), self._method, (self._robin, self._interface))
+        if not self._patch_limit:
+            return solver
+        grounded = OnSprings(strip.model, strip.cells, self._unknowns.frames, self._border, self._robin.matrix)
+        return PatchSolver(grounded, listed, solver, self._patch_limit)
 
     def restart(self, guess: np.ndarray | None) -> None:
         self.system.restart(None if guess is None else self.subdomain.unknowns(guess[self.subdomain.cells]))
@@ -85,6 +104,16 @@ class AssembledStrip(_Assembled):
         self.system.pose(stage.contact, stage.tools, stage.force)
 
     def solve(self, other: Trace) -> Trace:
+        if not self._is_fitted and other.force.any():
+            self._fit_robin(other)
         system = self.system
         self.newton += solve_inner(system, self._right_side(other), 1e-2 * system.problem.tolerance)
         return self._answer(system.current.x, system.pressed_points)
+
+    def _fit_robin(self, other: Trace) -> None:
+        robin, system, self._is_fitted = self._robin.fitted(other), self.system, True
+        if robin is not self._robin:
+            self._robin, iterations = robin, self._solver.iterations
+            system.solver = self._solver = self._new_solver()
+            self._solver.iterations = iterations
+            system.pose(system.problem, system.current.tools, system.current.force)

@@ -4,14 +4,20 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._algebra.indexing import Selection
-from firecontact._algebra.krylov import KrylovSolver, PressureSplit, PressureSplitSolver
+from firecontact._algebra.krylov import KrylovSolver, PressureSplit, PressureSplitSolver, SoftModes
 from firecontact._algebra.ksp import FACTORIZATIONS
 from firecontact._algebra.method import Method
 from firecontact._algebra.sparse import FactoredSolver, SparseSolver
+from firecontact._controller.subproblem import Trace
+from firecontact._discrete.clusters import cluster_modes
 from firecontact._discrete.model import VolumeTerm
+from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Mat
+
+# A new Robin operator costs a new set-up of the strip. It must be at least this many times as stiff.
+_WORTH_REFITTING = 100
 
 
 class Robin:
@@ -23,6 +29,10 @@ class Robin:
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         return self.matrix * x if self.is_diagonal else self.matrix @ x
 
+    def fitted(self, answer: Trace) -> "Robin":
+        """Return an operator that suits the first answer of the other side. Most are kept as they are."""
+        return self
+
     def added_to(self, dense: np.ndarray) -> np.ndarray:
         return dense + (np.diag(self.matrix) if self.is_diagonal else self.matrix)
 
@@ -33,6 +43,29 @@ class Robin:
             )
         else:
             matrix.axpy(1, interface.embedded(self.matrix, matrix))
+
+
+class MaterialRobin(Robin):
+    """A diagonal that stands for the bulk, from its moduli on the interface.
+
+    The bulk answers a wave of length ℓ with a stiffness of about E/ℓ. This takes ℓ between h and the body's `size`.
+    Stiff inclusions mostly float in the rest, so at first they count as no stiffer than it.
+    """
+
+    def __init__(self, interface: Interface, size: float) -> None:
+        self._modulus, self._scale = interface.modulus, interface.area / np.sqrt(interface.size * size)
+        self._typical = float(np.median(self._modulus))
+        super().__init__(self._up_to(self._typical))
+
+    def _up_to(self, modulus: float) -> np.ndarray:
+        return np.minimum(self._modulus, modulus) * self._scale
+
+    def fitted(self, answer: Trace) -> Robin:
+        """Stiff parts that form a network bear the load. They then count as stiff enough to give the bulk's forces."""
+        modulus, force = self._typical, abs(answer.force).sum()
+        while modulus < self._modulus.max() and self._up_to(modulus) @ abs(answer.displacement) < force:
+            modulus *= 2
+        return Robin(self._up_to(modulus)) if modulus > _WORTH_REFITTING * self._typical else self
 
 
 def sparse_solver(
@@ -52,8 +85,10 @@ def sparse_solver(
     if factored and method.option("ksp_type") in (None, "preonly"):
         return FactoredSolver(assemble(), listed, method)
     term = subdomain.model.volume_term() if not factored and asked in (None, "fieldsplit") else None
+    rigid = subdomain.rigid_motions()
+    modes = SoftModes(rigid, cluster_modes(subdomain, rigid))
     if term is None:
-        return KrylovSolver(assemble(), listed, method, subdomain.rigid_motions())
+        return KrylovSolver(assemble(), listed, method, modes)
     # Scaled like this the pressure is a length, so that any Krylov method's norm makes sense.
     unit, cells = np.linalg.norm(term.flux, axis=1) / term.compliance, subdomain.cells
     split = PressureSplit(
@@ -63,4 +98,4 @@ def sparse_solver(
         compliance=(unit**2 * term.compliance)[cells],
         amplification=max(extremes(subdomain.comm, term.weight * term.compliance)[1], 1),
     )
-    return PressureSplitSolver(assemble(), listed, method, subdomain.rigid_motions(), split)
+    return PressureSplitSolver(assemble(), listed, method, modes, split)

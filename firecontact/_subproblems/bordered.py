@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from firecontact._contact.law import SLIP, Response
 from firecontact._contact.newton import krylov_tolerance
 from firecontact._contact.solve import solve_inner
-from firecontact._contact.system import ContactSystem
+from firecontact._contact.system import ContactSystem, Tangent
 from firecontact._controller.subproblem import Trace
 from firecontact._discrete.model import State, apply
 from firecontact._discrete.strip import Interface
@@ -17,8 +18,14 @@ from firecontact._subproblems.ramp import Ramp, Stage
 from firecontact._subproblems.side import Side
 from firecontact._subproblems.whole import SparseBody
 
+Strip = AssembledStrip | CondensedStrip
+
 # After so many iterations in which the strip's active set has moved, Newton's method on the whole body takes over.
 _PATIENCE = 12
+# As shares of the tolerance: the residual that the last step aims at, and the estimated error that it may leave.
+_AIM, _ENOUGH = 0.05, 0.2
+# Where the Krylov method is slower than this √κ says, only a small step counts as proof of a small error.
+_MOST_HIDDEN = 20
 
 
 class BorderedBulk(Side):
@@ -31,9 +38,7 @@ class BorderedBulk(Side):
 
     system: ContactSystem
 
-    def __init__(
-        self, subdomain: Subdomain, whole: SparseBody, strip: AssembledStrip | CondensedStrip, interface: Interface
-    ) -> None:
+    def __init__(self, subdomain: Subdomain, whole: SparseBody, strip: Strip, interface: Interface) -> None:
         super().__init__(subdomain)
         self._whole, self._strip, self.system = whole, strip, whole.system
         self._interface = whole.subdomain.select(interface.node, interface.axis)
@@ -47,7 +52,8 @@ class BorderedBulk(Side):
         self._whole.pose(stage)
         self._load, self._load_on_interface = stage.end, self._strip_load.at(stage)
         self._sets: list[bytes] = []
-        self._change, self._is_final = 1.0, False
+        self._change, self._pauses = 1.0, 0
+        self._error: float | None = None
 
     def solve(self, other: Trace) -> Trace:
         system, in_strip = self.system, self._strip.system.current
@@ -57,19 +63,41 @@ class BorderedBulk(Side):
         settled = self._sets[-1:] == [active_set]
         wanders = not settled and (active_set in self._sets or len(self._sets) >= _PATIENCE)
         self._sets.append(active_set)
-        # The strip is one iteration behind, so the controller asks once more after a step that was small enough.
-        was_final, self._is_final = self._is_final and settled, False
+        pauses, self._pauses = self._pauses * settled, 0
         tangent = system.tangent(response.tangent)
         if wanders or tangent.unheld.size:
             solve_inner(system, self._whole.b, 0.1 * tolerance)
-        elif not was_final:
+            self._error = None
+        elif pauses:
+            self._pauses = pauses - 1
+        else:
             response = replace(response, stretch=response.stretch + system.current.displacement - in_strip.displacement)
-            accuracy = krylov_tolerance(settled, self._change, tolerance)
-            self._change = system.advance(system.step(self._whole.b, response, tangent, accuracy))
-            self._is_final = settled and self._change <= 0.1 * tolerance
+            self._step(response, tangent, settled)
         self.krylov = system.solver.iterations
         self._record(system.current.x)
         return Trace(self._interface.read(system.current.x), -self._strip_force())
+
+    def _step(self, response: Response, tangent: Tangent, settled: bool) -> None:
+        """Take a step that is no more accurate than it need be, and pause if it has reached the solution.
+
+        The strip is one iteration behind, so the controller asks once more after a step that was small enough. It asks
+        twice more after a larger step that is known to leave a small error.
+        """
+        system, solver, tolerance = self.system, self.system.solver, self.system.problem.tolerance
+        accuracy, before = krylov_tolerance(settled, self._change, tolerance), solver.iterations
+        if settled and self._error is not None:
+            # The same linear system is solved again, so this step will be as large as the error of the last.
+            accuracy = float(np.clip(_AIM * tolerance / max(self._error, _AIM * tolerance), 1e-6, 1e-2))
+        self._change = system.advance(system.step(self._whole.b, response, tangent, accuracy))
+        # CG takes about ½√κ ln(2/accuracy) steps, and its residual hides at most a factor √κ of the error.
+        hidden = max(2 * (solver.iterations - before) / np.log(2 / accuracy), 1)
+        is_linear = not (response.status == SLIP).any()
+        is_known = is_linear and hidden <= _MOST_HIDDEN and not (solver.is_direct or solver.method.is_tuned)
+        self._error = hidden * accuracy * self._change if is_known else None
+        if settled and self._change <= 0.1 * tolerance:
+            self._pauses = 1
+        elif settled and self._error is not None and self._error <= _ENOUGH * tolerance:
+            self._pauses = 2
 
     def _strip_force(self) -> np.ndarray:
         """Return the force that holds the strip's side of the interface, at the present solution."""
