@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from firecontact._problem.obstacles import SignedDistance as SignedDistance
     from firecontact._problem.obstacles import Sphere as Sphere
     from firecontact._problem.problem import Problem as Problem
+    from firecontact._problem.surface_obstacle import Surface as Surface
     from firecontact._runtime.errors import InputError as InputError
     from firecontact._runtime.errors import ModelWarning as ModelWarning
     from firecontact._runtime.errors import SolverError as SolverError
@@ -40,6 +41,7 @@ __all__, __getattr__ = lazy_exports(
         "_problem.conditions": ["Contact", "LoadStep", "Pressure", "Probe", "Support", "Traction"],
         "_problem.obstacles": ["Against", "Cylinder", "Gap", "Plane", "SignedDistance", "Sphere"],
         "_problem.problem": ["Problem"],
+        "_problem.surface_obstacle": ["Surface"],
         "_runtime.errors": ["InputError", "ModelWarning", "SolverError"],
         "_runtime.step": ["Step"],
         "_solving.solver": ["Solver"],

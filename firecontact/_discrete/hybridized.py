@@ -17,7 +17,8 @@ import numpy as np
 
 from firecontact._discrete.model import Cells, Model, State, VolumeTerm, apply, as_function, chunks
 from firecontact._problem.problem import Problem
-from firecontact._runtime.firedrake_internals import cell_tensors
+from firecontact._problem.values import interpolated
+from firecontact._runtime.firedrake_internals import cell_tensors, plain_polynomials
 from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Form, Function
 
@@ -122,7 +123,8 @@ class MixedModel(Model):
         return apply(self._stress_of_nodal[:, rows], state.nodal) + apply(self._stress_of_force[:, rows], state.force)
 
     def stress(self, state: State, displacement: Function) -> Function:
-        return as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")
+        broken = as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")
+        return interpolated(broken, plain_polynomials(self._stress_space), "stress")
 
     def hoop_stress(self, state: State, displacement: Function) -> Function | None:
         if self._hoop_space is None:

@@ -162,7 +162,7 @@ class Model(ABC):
     def node_stiffness(self) -> np.ndarray:
         """The diagonal of the assembled stiffness matrix at each owned node, as the mean of its components."""
         diagonal = np.einsum("cii->ci", self.stiffness)
-        diagonal = sum(diagonal[:, axis :: self.dimension] for axis in range(self.dimension)) / self.dimension
+        diagonal = np.einsum("cni->cn", diagonal.reshape(*self.nodes.of_cells.shape, self.dimension)) / self.dimension
         return self.nodes.add_up(self.nodes.sum_cells(self.nodes.of_cells, diagonal))[:, 0]
 
     @cached_property
@@ -198,7 +198,7 @@ class Model(ABC):
     def inner_forces(self, state: State) -> tuple[np.ndarray, float]:
         """Return Kx for each owned cell of a solution, and ∫σ:Aσ over them."""
         forces, total = np.empty(state.nodal.shape), 0.0
-        for cells in chunks(len(forces), forces.shape[1] ** 2):
+        for cells in chunks(len(forces), self.stiffness.shape[1] ** 2):
             relative = self._without_translation(state.nodal[cells])
             forces[cells] = apply(self.stiffness[cells], relative)
             total += float(np.vdot(relative, forces[cells]))

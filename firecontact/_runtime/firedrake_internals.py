@@ -13,6 +13,7 @@ import firedrake as fd
 import gem
 import numpy as np
 import petsctools
+from FIAT.macro import AlfeldSplit
 from finat.element_factory import convert, create_element
 from finat.physically_mapped import PhysicallyMappedElement, identity
 from firedrake.assemble import _FormHandler
@@ -22,9 +23,10 @@ from pyop2.exceptions import CompilationError as CompilationError
 from tsfc import kernel_args
 
 from firecontact._runtime.errors import InputError
+from firecontact._runtime.types import Comm, Form, Function, FunctionSpace, Library, Mesh
 
 
-def cell_tensors(form: Any, markers: tuple[int, ...] | None = None) -> np.ndarray:
+def cell_tensors(form: Form, markers: tuple[int, ...] | None = None) -> np.ndarray:
     """Integrate a form on each cell that this rank owns, with Firedrake's kernels, and leave the results apart.
 
     The shape is (cells, test unknowns[, trial unknowns]). `ds` is the whole boundary of each cell,
@@ -51,7 +53,7 @@ def cell_tensors(form: Any, markers: tuple[int, ...] | None = None) -> np.ndarra
     return result._data[: mesh.cell_set.size].reshape(-1, *shape)
 
 
-def _arguments(form: Any, info: Any, node_map: str, facet_number: Any) -> list[Any]:
+def _arguments(form: Form, info: Any, node_map: str, facet_number: Any) -> list[Any]:
     sources = {
         kernel_args.CoordinatesKernelArg: _FormHandler.iter_active_coordinates(form, info),
         kernel_args.CellSizesKernelArg: _FormHandler.iter_active_cell_sizes(form, info),
@@ -90,7 +92,7 @@ class _BrokenPiolaElement(finat.ufl.BrokenElement):
 convert.register(_BrokenPiolaElement, lambda element, **kwargs: (element.shapes(), set()))
 
 
-def broken_space(mesh: Any, family: str, degree: int) -> Any:
+def broken_space(mesh: Mesh, family: str, degree: int) -> FunctionSpace:
     """Return the shape functions of an H(div) stress element, with no continuity between cells.
 
     The basis is the Piola map of the reference basis, which spans the same functions as Firedrake's own
@@ -99,13 +101,25 @@ def broken_space(mesh: Any, family: str, degree: int) -> Any:
     return fd.FunctionSpace(mesh, _BrokenPiolaElement(finat.ufl.FiniteElement(family, mesh.ufl_cell(), degree)))
 
 
-def owned_cell_nodes(space: Any) -> np.ndarray:
+def plain_polynomials(space: FunctionSpace) -> FunctionSpace:
+    """Return the space of Firedrake's own discontinuous tensors that holds a broken space exactly, or else that space.
+
+    Unlike a broken space, it can be saved in a CheckpointFile and loaded without firecontact.
+    """
+    cell = space.finat_element.complex
+    if cell.is_macrocell() and not isinstance(cell, AlfeldSplit):
+        return space
+    degree, variant = space.ufl_element().embedded_superdegree, "alfeld" if cell.is_macrocell() else None
+    return fd.TensorFunctionSpace(space.mesh(), "DG", degree, variant=variant)
+
+
+def owned_cell_nodes(space: FunctionSpace) -> np.ndarray:
     """Return the local node numbers of each cell that this rank owns."""
     return space.cell_node_list[: space.mesh().cell_set.size]
 
 
 @contextmanager
-def known_on_owned_cells(function: Any, cell_values: np.ndarray) -> Iterator[None]:
+def known_on_owned_cells(function: Function, cell_values: np.ndarray) -> Iterator[None]:
     """Let kernels on the owned cells read a Function whose values there are at hand, with no halo exchange."""
     dat, nodes = function.dat, owned_cell_nodes(function.function_space())
     if function.comm.size > 1:
@@ -118,14 +132,14 @@ def known_on_owned_cells(function: Any, cell_values: np.ndarray) -> Iterator[Non
         dat.halo_valid = earlier
 
 
-def global_node_numbers(space: Any) -> tuple[np.ndarray, int]:
+def global_node_numbers(space: FunctionSpace) -> tuple[np.ndarray, int]:
     """Return the global number of each local node, and how many of them, the first ones, this rank owns."""
     if space.mesh().comm.size == 1:
         return np.arange(space.node_set.size, dtype=space.cell_node_list.dtype), space.node_set.size
     return space.dof_dset.lgmap.block_indices, space.node_set.size
 
 
-def boundary_facets(mesh: Any, markers: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def boundary_facets(mesh: Mesh, markers: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Return the owned cell and its local facet number, for each facet of the marked boundaries."""
     facets = mesh.exterior_facets
     chosen = facets.subset(markers).indices
@@ -135,7 +149,7 @@ def boundary_facets(mesh: Any, markers: tuple[int, ...]) -> tuple[np.ndarray, np
     return cells[owned], sides[owned]
 
 
-def reference_nodes(space: Any) -> np.ndarray:
+def reference_nodes(space: FunctionSpace) -> np.ndarray:
     """Return the barycentric coordinates of a cell's nodes, for a space whose unknowns are point values."""
     element = create_element(space.ufl_element().sub_elements[0]).fiat_equivalent
     nodes = [functional.get_point_dict() for functional in element.dual_basis()]
@@ -145,7 +159,7 @@ def reference_nodes(space: Any) -> np.ndarray:
     return np.column_stack([1 - points.sum(axis=1), points])
 
 
-def reference_mass(space: Any) -> np.ndarray:
+def reference_mass(space: FunctionSpace) -> np.ndarray:
     """Return the mass matrix of one component of a vector space, on a cell of volume 1."""
     element = create_element(space.ufl_element().sub_elements[0]).fiat_equivalent
     rule = finat.quadrature.make_quadrature(element.get_reference_complex(), 2 * element.degree())
@@ -153,7 +167,7 @@ def reference_mass(space: Any) -> np.ndarray:
     return (values * rule.weights) @ values.T / np.sum(rule.weights)
 
 
-def compiled(source: Path, comm: Any, flags: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Any:
+def compiled(source: Path, comm: Comm, flags: tuple[str, ...] = (), link: tuple[str, ...] = ()) -> Library:
     """Return a C file as a ctypes library, from the compiler and the cache of Firedrake's kernels. It is collective."""
     return compilation.load(source.read_text(), "c", flags, link, comm)
 
