@@ -8,6 +8,7 @@ They use the plugin's default settings, in 2D. A plugin that reduces the bulk ma
 import json
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -17,6 +18,7 @@ import pytest
 import firecontact as fc
 from firecontact._launch import launch
 from firecontact._plugins import registry
+from firecontact._runtime.types import Mesh
 
 __all__: list[str] = []
 
@@ -42,7 +44,7 @@ def _allowed(solution: fc.Solution, error: float) -> float:
     return error if solution.reduced_dofs is None else 0.02
 
 
-def _square(length: float = 1) -> Any:
+def _square(length: float = 1) -> Mesh:
     """Return a square whose inner vertices are moved irregularly."""
     mesh = fd.UnitSquareMesh(12, 12)
     x = mesh.coordinates.dat.data
@@ -122,6 +124,62 @@ def test_units(name: str) -> None:
     unit, scaled = _solve(_composite(), name), _solve(_composite(0.02, 3e9), name)
     assert _figures(scaled, 0.02, 3e9) == pytest.approx(_figures(unit), rel=1e-5)
     assert abs(scaled.iterations - unit.iterations) <= 2
+
+
+def _two_squares() -> Mesh:
+    """Return a unit square on another, meshed apart. Their sides are 1 to 4 and 5 to 8, in Firedrake's order."""
+    points, cells = [], []
+    for level, count in enumerate((8, 11)):
+        square = fd.UnitSquareMesh(count, count, comm=fd.COMM_SELF).coordinates
+        cells.append(square.cell_node_map().values + sum(map(len, points)))
+        points.append(square.dat.data_ro + [0, level])
+    coordinates, triangles = np.vstack(points), np.vstack(cells)
+    plex = fd.PETSc.DMPlex().createFromCellList(2, triangles, coordinates, comm=fd.COMM_SELF)
+    for edge in range(*plex.getHeightStratum(1)):
+        ends = plex.getCone(edge) - len(triangles)
+        level = int(ends[0] >= len(points[0]))
+        for side, (axis, end) in enumerate(np.ndindex(2, 2)):
+            if np.allclose(coordinates[ends, axis], end + level * axis):
+                plex.setLabelValue("Face Sets", edge, 4 * level + side + 1)
+    return fd.Mesh(plex, comm=fd.COMM_SELF)
+
+
+def test_two_bodies(name: str) -> None:
+    """A uniform pressure passes between meshes that do not match, from a body that the other one alone holds up."""
+    problem = fc.Problem(
+        _two_squares(),
+        1,
+        0.3,
+        supports=[fc.Support([1, 5], components=["x"]), fc.Support(3, components=["y"])],
+        tractions=[fc.Pressure(8, 0.01)],
+        contacts=[fc.Contact(7, fc.Against(4))],
+    )
+    solution = _solve(problem, name)
+    assert solution.contact.pressure == pytest.approx(0.01, rel=_allowed(solution, 1e-3))
+    assert solution.reactions[1].force == pytest.approx([0, 0.01], abs=1e-7)
+
+
+def test_friction(name: str) -> None:
+    """A rough roller is pressed on a block and dragged, until it slips. The shear then lies on the cone."""
+    roller = fc.Contact(4, fc.Sphere((0.5, 3), 2), friction=0.2)
+    steps = [fc.LoadStep(2, contacts=[replace(roller, move=(x, -0.01))]) for x in (0, 0.03)]
+    pressed, dragged = _solve(fc.Problem(_square(), 1, 0.3, supports=[fc.Support(3)], steps=steps), name).steps
+    assert pressed.contacts[0].stick_area and not dragged.contacts[0].stick_area
+    assert dragged.contact.force[0] / dragged.contact.force[1] == pytest.approx(-0.2, abs=0.02)
+
+
+def test_body_of_revolution(name: str) -> None:
+    """A solid cylinder under an outer pressure has a uniform stress, if the plugin has declared support for it."""
+    problem = fc.Problem(
+        _square(), 1, 0.3, plane="axisymmetric", tractions=[fc.Pressure([2, 4], 0.01)], contacts=[fc.Contact(3)]
+    )
+    if not registry.load(name)[1].axisymmetric:
+        with pytest.raises(fc.InputError, match=name):
+            fc.Solver(problem, discretization=name)
+        return
+    solution = _solve(problem, name)
+    assert solution.contact.force[1] == pytest.approx(0.01 * np.pi)
+    assert fd.norm(solution.hoop_stress + 0.01) < _allowed(solution, 1e-4) * 0.01
 
 
 def test_ranks(name: str) -> None:

@@ -67,7 +67,7 @@ class _Repeated(Seams):
             raise LinAlgError
         self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
         mine, share = np.array_split(self._coupling, comm.size)[comm.rank], _block(own, places, kept, kept)
-        if len(mine):
+        if mine.size:
             share = blas.dgemm(-1, mine, mine, 1, share.T, trans_a=True, overwrite_c=True).T
         self.stiffness = sum_in_place(comm, share)
 
@@ -98,7 +98,8 @@ class _Distributed(Seams):
             reason = reason_name(PETSc.PC.FailedReason, failure)
             raise SolverError(f"the factorization of the seams between the ranks failed: PETSc reports {reason}")
         response = coupling.duplicate()
-        self._pc.getFactorMatrix().matSolve(coupling, response)
+        if listed:
+            self._pc.getFactorMatrix().matSolve(coupling, response)
         self._rows = slice(*matrix.getOwnershipRange())
         self._coupling, self._response = (np.array(dense.getDenseArray()) for dense in (coupling, response))
         self._unloaded, self._forces = matrix.createVecs()

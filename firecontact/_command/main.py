@@ -17,7 +17,7 @@ from typing import NoReturn
 from firecontact._command.job import Job
 from firecontact._command.solve import solve as run_solve
 from firecontact._command.status import BAD_INPUT, FAULT, INTERRUPTED, NOT_CONVERGED, Fault
-from firecontact._runtime.errors import InputError, SolverError
+from firecontact._runtime.errors import InputError, InstallationError, SolverError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -104,7 +104,7 @@ def _explain(error: Exception, case: Path | None) -> tuple[str, int]:
         return f"{origin}{error}", BAD_INPUT
     if isinstance(error, SolverError):
         return f"{origin}{error}", NOT_CONVERGED
-    if isinstance(error, Fault):
+    if isinstance(error, Fault | InstallationError):
         return str(error), FAULT
     if isinstance(error, MemoryError):
         return f"{origin}out of memory. Use fewer cells, or solver.linear_solver=iterative.", FAULT

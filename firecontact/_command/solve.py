@@ -26,12 +26,11 @@ def solve(arguments: argparse.Namespace, job: Job) -> int:
     """Solve the case, write its results, and return the exit status."""
     started = time.perf_counter()
     from firecontact._output.folder import check_folder
-    from firecontact._runtime.parallel import on_root, together
+    from firecontact._runtime.parallel import on_root
 
     with _model_warnings(job) as raised:
         with _prompt_interrupt():
-            with together(job.comm):
-                case = firecontact.read_case(arguments.case, arguments.set)
+            case = firecontact.read_case(arguments.case, arguments.set, comm=job.comm)
             on_root(job.comm, lambda: check_folder(arguments.out))
             start_firedrake()
             solver = firecontact.Solver(case.problem(), verbose=not arguments.quiet, **case.solver)

@@ -18,14 +18,14 @@ from firecontact._discrete.supports import Supports
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.firedrake_internals import reference_nodes
 
-# The fitted normals of a curved side count as uncertain by an angle within these bounds.
-_UNCERTAINTY = (2e-5, 5e-3)
+# The fitted normals of a curved side count as uncertain by an angle of at most this.
+_UNCERTAINTY = 5e-3
 _CONE_SIDES = 32
 
 
 def _uncertain_kernel(rows: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
     """Return the motions that rows do not see, or see no more than the uncertainty of their normals explains."""
-    noise = np.where(uncertainty > 1e-12, uncertainty.clip(*_UNCERTAINTY), 0)
+    noise = np.where(uncertainty > 1e-12, np.minimum(uncertainty, _UNCERTAINTY), 0)
     return kernel(rows / (1 + 2e7 * noise * np.sqrt(np.count_nonzero(noise)))[:, None])
 
 
@@ -54,7 +54,7 @@ class FreeMotions:
         self.on_surface = block_diag(on_nodes, tools)
         uncertainty = np.repeat(points.uncertainty, points.shape[1])
         self.idle = self._free @ _uncertain_kernel(self.seen(points, self._free), uncertainty)
-        self._noise = 1e-6 + 2 * min(max(uncertainty.max(initial=0), held.uncertainty.max(initial=0)), _UNCERTAINTY[1])
+        self._noise = 1e-6 + 2 * min(max(uncertainty.max(initial=0), held.uncertainty.max(initial=0)), _UNCERTAINTY)
         self.frames, self.remaining = supports.frames, self._free
         if self.idle.size:
             self._pin()

@@ -93,7 +93,9 @@ class ShapedObstacle(_AtNodes):
         distance, direction = self._measure(self._on_surface + shift)
         gap = distance + np.einsum("pi,pi->p", direction, shift)
         rounding = 8 * np.spacing(abs(self._on_surface).max())
-        return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, np.zeros(self.count))
+        # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
+        uncertainty = 10 * self.turns * self.mean(facets.smooth.uncertainty[:, None])
+        return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
 
     def distances_within(self, facet: np.ndarray, barycentric: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         """Return the distances (p) to the obstacle from any points (p, d) of some facets (p), displaced."""

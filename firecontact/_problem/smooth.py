@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from firecontact._problem.geometry import PointSearch, local_axes, unit
+from firecontact._problem.geometry import PointSearch, unit
+from firecontact._problem.surface_fit import Neighbourhoods
 from firecontact._runtime.types import SparseMatrix
 
 # Neighbouring facets whose normals differ by more than 35° meet at an edge of the part.
@@ -123,57 +124,15 @@ def _nearest_first(points: np.ndarray, stencils: SparseMatrix) -> np.ndarray:
 
 
 def _fit(points: np.ndarray, normals: np.ndarray, stencils: SparseMatrix) -> _Fits:
-    """Fit z = (slopes)·(x, y) + pᵀQp in local axes p = (z, x, y), which are turned to the fitted normal in turn."""
-    d, table = points.shape[1], _nearest_first(points, stencils)
+    """Fit a surface around each fan, which has a rough normal."""
+    table = _nearest_first(points, stencils)
     offsets = (points[table] - points[: len(table), None]) * (table >= 0)[..., None]
-    offsets /= np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
-    distances = np.linalg.norm(offsets, axis=2)
-    weights = np.divide(1, distances, out=np.zeros(distances.shape), where=distances > 0)
-    forms, ridge = _quadratic_forms(d)
-    prior = np.zeros((len(table), len(ridge)))
-    for done in range(1 if d == 2 else 4):
-        axes = local_axes(normals)
-        local = offsets @ axes.swapaxes(1, 2)
-        squares = (local[..., :, None] * local[..., None, :]).reshape(*table.shape, d * d)
-        columns = np.concatenate([local[..., 1:], squares @ forms.reshape(len(forms), -1).T], axis=2)
-        columns, heights = columns * weights[..., None], local[..., 0] * weights
-        right = np.einsum("fpk,fp->fk", columns, heights) + ridge * prior
-        solved = np.linalg.solve(columns.swapaxes(1, 2) @ columns + np.diag(ridge), right[..., None])[..., 0]
-        quadratic = np.einsum("fk,kij->fij", solved[:, d - 1 :], forms)
-        linear = np.column_stack([np.ones(len(table)), -solved[:, : d - 1]])
-        gradients = (linear[:, None] - 2 * local @ quadratic) @ axes
-        if d == 3:
-            prior[:, 2:] = np.einsum("fij,kij->fk", _nearest_cylinder(quadratic), forms)
-        if done:
-            normals = unit(gradients[:, 0])
-    spare = (weights > 0).sum(axis=1) - len(ridge)
-    residual = np.linalg.norm(np.einsum("fpk,fk->fp", columns, solved) - heights, axis=1)
-    # A fit without spare points proves nothing, unless it is flat.
-    misfit = residual / np.sqrt(np.maximum(spare, 1)) + 0.01 * (spare < 1) * abs(quadratic).max(axis=(1, 2))
+    is_fan = (table >= 0) & (table < len(table))
+    fits = Neighbourhoods(offsets).fit(normals, (normals[table * is_fan] - normals[:, None]) * is_fan[..., None])
     # Two planes form a quadric too. Its gradient fades towards their line of intersection.
-    length = np.linalg.norm(gradients, axis=2)
-    usable = abs(np.log(np.maximum(length, 1e-9) / length[:, :1])) < 0.7
-    return _Fits(np.where(usable, table, -1), gradients / np.maximum(length, 1e-9)[..., None], misfit)
-
-
-def _nearest_cylinder(quadratic: np.ndarray) -> np.ndarray:
-    """Return the Q of the cylinder with the same strongest curvature. It decides what the points leave open."""
-    curvatures, directions = np.linalg.eigh(quadratic[:, 1:, 1:])
-    strongest = (np.arange(len(quadratic)), abs(curvatures).argmax(axis=1))
-    around = directions.swapaxes(1, 2)[strongest]
-    cylinder = np.zeros(quadratic.shape)
-    cylinder[:, 0, 0], cylinder[:, 1:, 1:] = 1, around[:, :, None] * around[:, None, :]
-    return curvatures[strongest][:, None, None] * cylinder
-
-
-def _quadratic_forms(d: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrices that Q combines, and how firmly each coefficient of a fit is drawn to its default."""
-    if d == 2:
-        return np.eye(2)[None], np.array([1e-14, 1e-12])
-    forms = np.zeros((6, 3, 3))
-    for form, (i, j) in zip(forms, [(1, 1), (1, 2), (2, 2), (0, 0), (0, 1), (0, 2)], strict=True):
-        form[i, j] = form[j, i] = 1 if i == j else np.sqrt(0.5)  # Orthonormal, so that no direction is preferred.
-    return forms, np.array([1e-15, 1e-15, *[1e-9] * 6])
+    length = np.maximum(np.linalg.norm(fits.gradients, axis=2), 1e-9)
+    usable = abs(np.log(length / length[:, :1])) < 0.7
+    return _Fits(np.where(usable, table, -1), fits.gradients / length[..., None], fits.misfit)
 
 
 def _corner_normals(fits: _Fits, fans: np.ndarray, facet_normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -196,4 +155,7 @@ def _corner_normals(fits: _Fits, fans: np.ndarray, facet_normals: np.ndarray) ->
         )
 
     blend = np.column_stack([mean(normals[:, i], np.repeat(facet_normals[:, i], d)) for i in range(d)])
-    return unit(blend).reshape(count, d, d), mean(fits.misfit[fit], 0.0).reshape(count, d).max(axis=1)
+    corner_normals = unit(blend).reshape(count, d, d)
+    # Even a perfect fit is trusted only to a thousandth of the angle by which it bends the facet.
+    bend = np.linalg.norm(corner_normals - facet_normals[:, None], axis=2)
+    return corner_normals, (mean(fits.misfit[fit], 0.0).reshape(count, d) + 1e-3 * bend).max(axis=1)

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -101,16 +102,61 @@ def broken_space(mesh: Mesh, family: str, degree: int) -> FunctionSpace:
     return fd.FunctionSpace(mesh, _BrokenPiolaElement(finat.ufl.FiniteElement(family, mesh.ufl_cell(), degree)))
 
 
-def plain_polynomials(space: FunctionSpace) -> FunctionSpace:
-    """Return the space of Firedrake's own discontinuous tensors that holds a broken space exactly, or else that space.
+class SplitPolynomials(finat.ufl.FiniteElement):
+    """Discontinuous polynomials on the parts of a cell that is split at its centroid.
 
-    Unlike a broken space, it can be saved in a CheckpointFile and loaded without firecontact.
+    Firedrake's own such element does not say how its nodes follow the order of a cell's vertices, so it comes back
+    scrambled from a CheckpointFile on another number of ranks. Those files hold this class's `repr`: do not move it.
     """
-    cell = space.finat_element.complex
-    if cell.is_macrocell() and not isinstance(cell, AlfeldSplit):
-        return space
-    degree, variant = space.ufl_element().embedded_superdegree, "alfeld" if cell.is_macrocell() else None
-    return fd.TensorFunctionSpace(space.mesh(), "DG", degree, variant=variant)
+
+    def __new__(cls, *arguments: Any) -> "SplitPolynomials":
+        return object.__new__(cls)
+
+    def __init__(self, cell: Any, degree: int) -> None:
+        super().__init__("DG", cell, degree, variant="alfeld")
+
+    def __repr__(self) -> str:
+        return f"__import__({__name__!r}, fromlist=['_']).SplitPolynomials({self.cell!r}, {self.degree()})"
+
+    def __reduce__(self) -> tuple[type, tuple[Any, int]]:
+        return SplitPolynomials, (self.cell, self.degree())
+
+    def reconstruct(self, **changes: Any) -> Any:
+        is_same = all(value is None or value == self.cell for value in changes.values())
+        return self if is_same else super().reconstruct(**changes)
+
+    def shapes(self) -> Any:
+        element = copy(create_element(finat.ufl.FiniteElement("DG", self.cell, self.degree(), variant="alfeld")))
+        shared = element._element
+        fiat = element._element = object.__new__(type(shared))
+        vars(fiat).update(vars(shared), dual=copy(shared.dual))
+        d = self.cell.topological_dimension
+        nodes = _barycentric_nodes(fiat)[element.entity_dofs()[d][0]]
+        orders = {
+            number: abs(nodes[:, None, np.argsort(order)] - nodes).sum(axis=2).argmin(axis=1).tolist()
+            for number, order in enumerate(permutations(range(d + 1)))
+        }
+        empty = create_element(finat.ufl.FiniteElement("DG", self.cell, 0)).entity_permutations
+        fiat.dual.entity_permutations = {**empty, d: {0: orders}}
+        return element
+
+
+convert.register(SplitPolynomials, lambda element, **kwargs: (element.shapes(), set()))
+
+
+def plain_polynomials(space: FunctionSpace) -> FunctionSpace:
+    """Return a space of discontinuous tensors that holds a broken space exactly, or else that space.
+
+    Unlike a broken space, it can be saved in a CheckpointFile.
+    """
+    cell, degree, mesh = space.finat_element.complex, space.ufl_element().embedded_superdegree, space.mesh()
+    if not cell.is_macrocell():
+        return fd.TensorFunctionSpace(mesh, "DG", degree)
+    return (
+        fd.TensorFunctionSpace(mesh, SplitPolynomials(mesh.ufl_cell(), degree))
+        if isinstance(cell, AlfeldSplit)
+        else space
+    )
 
 
 def owned_cell_nodes(space: FunctionSpace) -> np.ndarray:
@@ -151,7 +197,10 @@ def boundary_facets(mesh: Mesh, markers: tuple[int, ...]) -> tuple[np.ndarray, n
 
 def reference_nodes(space: FunctionSpace) -> np.ndarray:
     """Return the barycentric coordinates of a cell's nodes, for a space whose unknowns are point values."""
-    element = create_element(space.ufl_element().sub_elements[0]).fiat_equivalent
+    return _barycentric_nodes(create_element(space.ufl_element().sub_elements[0]).fiat_equivalent)
+
+
+def _barycentric_nodes(element: Any) -> np.ndarray:
     nodes = [functional.get_point_dict() for functional in element.dual_basis()]
     if any(len(points) != 1 for points in nodes):
         raise InputError("the unknowns of a discretization's displacement or trace space must be point values")

@@ -202,5 +202,11 @@ class StepContact:
         give = np.column_stack([np.sign(part) * state.law.overlap(abs(part)) for part in change.T])
         slip = (points.relative(state.displacement) - history.displacement - give) * (np.arange(change.shape[1]) > 0)
         work = float(np.vdot(history.force + change / 2, slip))
-        slip *= (self.pressing(state) > 0)[:, None]
+        # Single nodes of an element may carry nothing under pressure. They slide with the facets that do.
+        pressed, geometry = self.pressing(state) > 0, self._rules.geometry
+        for source, span in zip(geometry.sources, geometry.spans, strict=True):
+            on_pressed_facet = np.broadcast_to(
+                pressed[span][source.point].any(axis=1, keepdims=True), source.point.shape
+            )
+            slip[span] *= (source.total(on_pressed_facet) > 0)[:, None]
         return replace(state, slip=state.slip + points.cartesian(slip), dissipated=state.dissipated + work)

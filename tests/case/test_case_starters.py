@@ -8,10 +8,13 @@ from firecontact import InputError, ModelWarning, _starters, read_case
 
 FILES = {
     "block": ["block.toml"],
+    "bush": ["bush.toml", "bush.inp"],
+    "friction": ["friction.toml"],
     "indenter": ["indenter.toml", "fibres.npy"],
     "model1": ["model1.toml", "inclusions.csv"],
     "model2": ["model2.toml", "channels.csv"],
     "part": ["part.toml", "part.geo", "part.msh"],
+    "two-bodies": ["two-bodies.toml", "two-bodies.geo", "two-bodies.msh"],
 }
 
 

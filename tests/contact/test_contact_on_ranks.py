@@ -39,12 +39,21 @@ def figures():
     ]
 
 
-def test_three_ranks_give_the_serial_answer(mpi):
-    run = mpi(3, "-m", "mpi4py", __file__)
+@pytest.fixture(scope="module")
+def in_serial():
+    return figures()
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_several_ranks_give_the_serial_answer(ranks, in_serial, mpi):
+    run = mpi(ranks, "-m", "mpi4py", __file__)
     assert run.returncode == 0, run.stderr
-    for parallel, serial in zip(json.loads(run.stdout.splitlines()[-1]), figures(), strict=True):
+    for parallel, serial in zip(json.loads(run.stdout.splitlines()[-1]), in_serial, strict=True):
         assert parallel == pytest.approx(serial, rel=1e-4, abs=1e-7)
 
 
 if __name__ == "__main__":
+    from firecontact._algebra import seams
+
+    seams.REPEATED_LIMIT = 0 if fd.COMM_WORLD.size == 3 else seams.REPEATED_LIMIT
     fd.PETSc.Sys.Print(json.dumps(figures()))

@@ -81,6 +81,17 @@ def test_a_turned_cylinder_or_cone_is_right_far_below_the_sagitta(rows, length, 
     assert normals[:, 2] == pytest.approx(-taper / np.hypot(1, taper), abs=2e-3 if taper else 2e-5)
 
 
+@pytest.mark.parametrize("segments", [12, 24, 96])
+@pytest.mark.parametrize("length", [0.01, 0.3, 1, 30])
+def test_a_cylinder_that_is_one_facet_long_stays_straight(segments, length):
+    here, turn = np.arange(segments), Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
+    there, circle = (here + 1) % segments, on_circle(2 * np.pi * here / segments)
+    points = np.vstack([np.column_stack([circle, np.full(segments, z)]) for z in (0, length)]) @ turn.T
+    facets = np.vstack([np.c_[here, there, there + segments], np.c_[here, there + segments, here + segments]])
+    lifted = sampled(points.round(9), facets, lambda x: (x @ turn * [1, 1, 0]) @ turn.T)[0] @ turn
+    assert np.linalg.norm(lifted[:, :2], axis=1) == pytest.approx(1, abs=1e-3 * (np.pi / segments) ** 2 / 2)
+
+
 def test_an_ellipse_converges_faster_than_its_chords():
     errors = []
     for count in (32, 64):

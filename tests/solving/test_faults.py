@@ -89,6 +89,17 @@ def test_a_press_fit_in_3d(element, obstacle):
     assert solution.contact.pressure == pytest.approx(lame, rel=0.05)
 
 
+@both
+def test_a_hub_that_is_free_to_turn_stays_on_its_shaft(element):
+    mesh = bodies(((2, 24, 1), ring(10, 20, 2 * np.pi, length=5)))
+    shaft = fc.Contact(11, fc.Cylinder((0, 0, 0), (0, 0, 1), 10.005))
+    solution = solve(
+        fc.Problem(mesh, 210e3, 0.3, supports=[fc.Support(15, components=["z"])], contacts=[shaft]), element
+    )
+    assert solution.contacts[0].normal_force / solution.contact.area == pytest.approx(105 / (5 / 3 + 0.3), rel=0.03)
+    assert "rotate about z" in solution.warnings[0]
+
+
 @every_way
 def test_a_block_slides_under_a_ball(way):
     force = solve(case("slide-under-ball", "mesh.cells=[64,32]"), **way).contact.force
@@ -97,7 +108,7 @@ def test_a_block_slides_under_a_ball(way):
 
 @pytest.mark.parametrize("kind", ["sphere", "formula", "function"])
 def test_a_block_that_a_load_shears_meets_the_ball_where_it_arrives(kind):
-    """The top travels by 0.15 without any help from the support. The same ball, moved back by that, is the reference."""
+    """The top travels by 0.15 with no help from the support. The same ball, moved back, is the reference."""
     mesh = fd.RectangleMesh(48, 24, 2, 1)
     x, y = fd.SpatialCoordinate(mesh)
 
