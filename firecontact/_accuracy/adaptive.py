@@ -25,6 +25,8 @@ S = TypeVar("S", bound=SolutionData)
 _MOST_ROUNDS = 40
 # Refinement has stalled if this many rounds leave more than this share of the best bound.
 _PATIENCE, _STALLED = 4, 0.9
+# Rounds on smaller meshes are cheap, and their rate says little about that of later ones.
+_FORECAST_CELLS = 15_000
 # Cells smaller than this share of the body leave too few digits for their stress.
 _SMALLEST_CELL = 1e-9
 # The share of the machine's memory that a round may plan to use.
@@ -119,14 +121,16 @@ def _out_of_reach(rounds: list[Round], target: float, capacity: int) -> str | No
     """Say why more rounds would not meet the target, if that is so."""
     if len(rounds) >= _MOST_ROUNDS:
         return f"{_MOST_ROUNDS} rounds were not enough"
-    if len(rounds) <= _PATIENCE:
+    last = rounds[-1]
+    if len(rounds) > _PATIENCE:
+        bounds = [entry.bound for entry in rounds]
+        if min(bounds[-_PATIENCE:]) > _STALLED * min(bounds[:-_PATIENCE]):
+            return "refinement no longer lowers the bound"
+    if len(rounds) < 3 or last.cells < _FORECAST_CELLS:
         return None
-    earlier, last = min(rounds[:-_PATIENCE], key=lambda entry: entry.bound), rounds[-1]
-    if min(entry.bound for entry in rounds[-_PATIENCE:]) > _STALLED * earlier.bound:
-        return "refinement no longer lowers the bound"
     # The forecast is hopeful: it takes the best rate of the recent rounds, and a quarter more.
     rate = 1.25 * max(
-        np.log(entry.bound / last.bound) / np.log(last.cells / entry.cells) for entry in rounds[-_PATIENCE - 1 : -2]
+        np.log(entry.bound / last.bound) / np.log(last.cells / entry.cells) for entry in rounds[-_PATIENCE - 1 : -1]
     )
     if rate > 0 and (growth := np.log(last.bound / target) / rate) > np.log(2 * capacity / last.cells):
         needed = last.cells * np.exp(min(growth, 50))

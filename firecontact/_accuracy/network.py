@@ -166,6 +166,10 @@ class Network:
             ksp.setOperators(matrix, shifted)
             ksp.pc.setType("cholesky")
             ksp.pc.setFactorSolverType("mumps")
+            if d == 2:
+                # With three neighbours to a cell, minimum degree takes half the time of nested dissection.
+                ksp.pc.setFactorSetUpSolverType()
+                ksp.pc.getFactorMatrix().setMumpsIcntl(7, 0)
             ksp.setTolerances(rtol=1e-4, max_it=20)
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         else:

@@ -20,6 +20,8 @@ Solve = Callable[[Problem, Settings, Discretization], SolutionData]
 
 # Above this Poisson's ratio, the locking of P2 would make the bound slack.
 _LOCKING = 0.495
+# On more tetrahedra than these, the partner that does not lock needs too much memory.
+_MOST_SPLIT_TETRAHEDRA = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,9 @@ def find_partners(solution: SolutionData, problem: Problem, settings: Settings, 
         and settings.tolerance <= defaults.tolerance
     )
     own = settings.discretization if is_sharp else None
-    locks = extremes(problem.mesh.comm, solution.poisson.dat.data_ro)[1] > _LOCKING and problem.plane == "strain"
+    locks = extremes(problem.mesh.comm, solution.poisson.dat.data_ro)[1] > _LOCKING and problem.plane != "stress"
     shared = {
-        "linear_solver": settings.linear_solver,
+        "linear_solver": "direct" if settings.linear_solver == "direct" else "auto",
         "penalty": max(settings.penalty, defaults.penalty),
         "tolerance": min(settings.tolerance, defaults.tolerance),
     }
@@ -78,6 +80,10 @@ def find_partners(solution: SolutionData, problem: Problem, settings: Settings, 
 
     if own == "primal" and not locks:
         displacement = solution
+    elif locks:
+        # Multigrid fails on displacements alone as ν → ½.
+        fits = problem.plane == "strain" and (problem.dimension == 2 or solution.cells <= _MOST_SPLIT_TETRAHEDRA)
+        displacement = partner({"degree": 2, "linear_solver": "direct"}, ScottVogelius({}) if fits else None)
     else:
-        displacement = partner({"discretization": "primal", "degree": 2}, ScottVogelius({}) if locks else None)
+        displacement = partner({"degree": 2})
     return Partners(displacement, solution if own == "mixed" else partner({"discretization": "mixed"}))
