@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from manufactured import certified, manufactured
-from problems import paper_model
+from problems import ROOT, paper_model
 
 import firecontact as fc
 from firecontact._accuracy.cells import Cells
@@ -107,6 +107,12 @@ def test_only_the_warnings_of_the_final_mesh_are_issued(recwarn):
     recwarn.clear()
     assert not fc.Solver(problem, degree=2, accuracy=0.02).solve().warnings
     assert not [entry for entry in recwarn if entry.category is fc.ModelWarning]
+
+
+def test_the_example():
+    case = fc.read_case(ROOT / "examples" / "certified" / "certified.toml")
+    solution = fc.Solver(case.problem(), **case.solver).solve()
+    assert solution.converged and solution.bound.guaranteed and solution.bound.stress < 0.01 and solution.cells < 6000
 
 
 def rounds_of_the_disc():
