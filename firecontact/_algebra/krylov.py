@@ -20,6 +20,7 @@ from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
 from firecontact._algebra.springs import Attachment, Springs
+from firecontact._runtime.errors import SolverError
 from firecontact._runtime.parallel import summed
 from firecontact._runtime.types import KSP, PC, Mat, Vec
 
@@ -29,6 +30,17 @@ _MODERATE = 4.0
 _FORCE_ACCURACY = 0.1
 _MOST_REFINEMENTS = 6
 _REBUILD = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reuse_interpolation")
+
+
+class KrylovFailure(SolverError):
+    """A Krylov solve has not converged. A factorization of the same matrix may well succeed."""
+
+
+@dataclass(frozen=True)
+class Budgeted(Method):
+    """A method whose Krylov solver fails once all its solves together have taken so many `steps`."""
+
+    steps: int
 
 
 class _ScaledOperator:
@@ -180,11 +192,13 @@ class KrylovSolver(SparseSolver):
         if not self.method.sets("ksp_rtol"):
             # GMRES measures the residual in a norm that says less about the error than that of CG or MINRES.
             self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
+        if isinstance(self.method, Budgeted):
+            self._ksp.setTolerances(max_it=int(np.clip(self.method.steps - self.iterations, 1, self._ksp.max_it)))
         with self.method.inserted(self._defaults):
             if not self._has_levels:
                 self._add_coarse_space()
             self._ksp.solve(as_vector(right, comm), as_vector(x, comm))
-        check_solved(self._ksp, self.method.name)
+        check_solved(self._ksp, self.method.name, KrylovFailure)
         self._has_levels = True
         self.iterations += self._ksp.its
         self._scaled.scale(x)

@@ -41,13 +41,13 @@ def reason_name(reasons: type, reason: int) -> str:
     return next((name for name, value in vars(reasons).items() if name.isupper() and value == reason), str(reason))
 
 
-def check_solved(ksp: KSP, name: str) -> None:
-    """Raise SolverError, with PETSc's reason, if the last solve of the named subproblem failed."""
+def check_solved(ksp: KSP, name: str, error: type[SolverError] = SolverError) -> None:
+    """Raise the error, with PETSc's reason, if the last solve of the named subproblem failed."""
     if ksp.getConvergedReason() < 0:
         reason = reason_name(PETSc.KSP.ConvergedReason, ksp.getConvergedReason())
         if ksp.pc.getFailedReason():
             reason += f" ({reason_name(PETSc.PC.FailedReason, ksp.pc.getFailedReason())})"
-        raise SolverError(f"the {name} solve failed: PETSc reports {reason} after {ksp.its} Krylov iterations")
+        raise error(f"the {name} solve failed: PETSc reports {reason} after {ksp.its} Krylov iterations")
 
 
 def with_enough_workspace(factor: Callable[[int], int]) -> int:

@@ -22,7 +22,7 @@ from firecontact._runtime.parallel import extremes, summed
 from firecontact._runtime.types import Mat, SparseMatrix, Vec
 
 # Below this contrast, multigrid does as well alone.
-_LEAST_CONTRAST = 50
+LEAST_CONTRAST = 50
 # The moduli within a band differ by at most this factor.
 _BAND = 10
 # Clusters are cut into pieces of about this many cell widths.
@@ -36,7 +36,7 @@ def cluster_modes(subdomain: Subdomain, rigid: list[Vec]) -> Mat | None:
     model, comm = subdomain.model, subdomain.comm
     shear = model.shear[subdomain.cells]
     least, greatest = extremes(comm, shear)
-    if not greatest >= _LEAST_CONTRAST * least:
+    if not greatest >= LEAST_CONTRAST * least:
         return None
     stiff, cluster = _stiff_clusters(subdomain, shear / least)
     return _modes(subdomain, _shares(subdomain, stiff, cluster), rigid)

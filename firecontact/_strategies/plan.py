@@ -1,23 +1,31 @@
 """How to solve: decided once for a model and its layout of conditions, and then only followed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from firecontact._algebra.krylov import Budgeted
 from firecontact._algebra.method import Method
 from firecontact._algebra.options import PetscOptions
+from firecontact._discrete.dissection import factor_size
 from firecontact._discrete.model import Model
+from firecontact._discrete.subdomain import Subdomain
 from firecontact._plugins.settings import Settings
+from firecontact._strategies.forecast import Forecast, forecast
 
 # The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.
 DENSE_LIMIT = 9000
+# The direct path is exact and makes further loads cheap. It is taken unless it is so much slower.
+_DIRECT_FACTOR, _DIRECT_SECONDS = 1.15, 0.5
+# The Krylov path is never given up before so many steps.
+_LEAST_BUDGET = 200
 
 
 @dataclass(frozen=True)
 class Workload:
     """The unknowns of the `contact`, of the `interface` (0 without a split), and of a rank's `seams` and `strip_seams`.
 
-    A `reduced` bulk comes from the plugin. `repeated` says that one matrix must serve many solves, or joins two sides.
+    A `reduced` bulk comes from the plugin. The load path takes as long as so many single frictionless `solves`.
     """
 
     contact: int
@@ -25,7 +33,11 @@ class Workload:
     seams: int
     strip_seams: int
     reduced: bool
-    repeated: bool
+    solves: int
+
+    @property
+    def repeated(self) -> bool:
+        return self.solves > 1
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,7 @@ class Plan:
 
     A strip that is not condensed is still factored only once while at most `patch_limit` unknowns are in contact.
     `transmission` is the user's Robin coefficient, if any. The `simultaneous` update is the paper's plain one.
+    After a `budget` of Krylov steps, or a failed Krylov solve, the `fallback` takes over, if there is one.
     """
 
     split: bool
@@ -45,14 +58,43 @@ class Plan:
     transmission: float | None
     simultaneous: bool
     options: PetscOptions
+    fallback: "Plan | None" = None
+    budget: int = 0
 
     def method(self, name: str) -> Method:
         """Return how the "bulk", the "strip" or the "monolithic" body solves its linear systems."""
+        if self.fallback is not None and name != "strip":
+            return Budgeted(name, self.iterative, self.options, self.budget)
         return Method(name, self.iterative, self.options)
 
 
-def make_plan(model: Model, work: Workload, settings: Settings, options: PetscOptions) -> Plan:
-    iterative = _iterates(model, work, settings)
+def make_plan(cells: Subdomain, work: Workload, settings: Settings, options: PetscOptions) -> Plan:
+    """`cells` are those of the bulk, or all of them if there is no split."""
+    model = cells.model
+    direct, krylov = (_plan(model, work, settings, options, iterative) for iterative in (False, True))
+    if settings.linear_solver != "auto" or work.reduced:
+        return krylov if settings.linear_solver == "iterative" else direct
+    # An option for a factorization may slow the direct path down, but is no reason to leave it.
+    untuned = _plan(model, work, settings, PetscOptions({}), iterative=False)
+    dense, border = _dense_unknowns(untuned, work), work.interface if untuned.split else work.contact
+    costs = forecast(model, factor_size(cells, border), dense, work.solves) if model.dimension == 3 else None
+    if not _iterates(model, costs):
+        return direct
+    is_tuned = any(krylov.method(name).is_tuned for name in ("bulk", "strip", "monolithic"))
+    if costs is None or not costs.fits or not dense or model.comm.allreduce(is_tuned):
+        return krylov
+    # By then the Krylov steps have cost as much as the direct path, so neither outcome is more than twice the best.
+    return replace(krylov, fallback=direct, budget=max(int(costs.direct / costs.step), _LEAST_BUDGET))
+
+
+def _dense_unknowns(direct: Plan, work: Workload) -> int:
+    """Return the size of the largest dense matrix of a direct plan, or 0 if a part of it stays sparse."""
+    if not direct.split:
+        return max(work.contact + work.seams, 1) if direct.condense_whole else 0
+    return work.interface + max(work.contact, work.seams) if direct.condense_bulk and direct.condense_strip else 0
+
+
+def _plan(model: Model, work: Workload, settings: Settings, options: PetscOptions, iterative: bool) -> Plan:
     bulk, strip, whole = (Method(name, iterative, options).may_condense for name in ("bulk", "strip", "monolithic"))
     seams_fit = work.seams <= DENSE_LIMIT
     split_fits = work.interface + work.contact <= DENSE_LIMIT
@@ -84,15 +126,11 @@ def _patch_limit(model: Model, work: Workload, settings: Settings, options: Pets
     return min(int(np.cbrt(flops)), DENSE_LIMIT)
 
 
-def _iterates(model: Model, work: Workload, settings: Settings) -> bool:
-    """Say whether to use Krylov solvers: if asked for, or else where a factorization would cost more."""
-    if settings.linear_solver != "auto" or work.reduced:
-        return settings.linear_solver == "iterative"
-    if model.dimension == 2:
+def _iterates(model: Model, costs: Forecast | None) -> bool:
+    """Say whether a factorization would cost more than Krylov solvers. In 2D it hardly ever does."""
+    if costs is None:
         return model.space.dim() > 8e6 * np.sqrt(model.comm.size)
-    # Multigrid is at its best on a compressible displacement method. Otherwise factoring stays ahead for longer.
-    stiff = model.comm.allreduce(bool((model.lame > 25 * model.shear).any()))
-    return model.space.dim() > (3e5 if stiff or work.repeated or model.lift is not None else 1e5)
+    return not costs.fits or costs.direct > _DIRECT_FACTOR * costs.iterative + _DIRECT_SECONDS
 
 
 def _condensing_pays(model: Model, work: Workload) -> bool:

@@ -18,9 +18,9 @@ from firecontact._plugins.settings import Settings
 from firecontact._problem.problem import Problem
 from firecontact._runtime.progress import Progress
 from firecontact._strategies.hybrid import Hybrid, Split
-from firecontact._strategies.monolithic import Monolithic
 from firecontact._strategies.plan import Workload, make_plan
 from firecontact._strategies.strategy import Strategy
+from firecontact._strategies.switching import Parts, Switching
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,13 @@ def _layout(problem: Problem, geometry: ContactGeometry) -> tuple[object, ...]:
     return supports, geometry.slots.nodes.tobytes()
 
 
+def _solves(problem: Problem, geometry: ContactGeometry) -> int:
+    """Guess how many single frictionless solves the load path is worth, on the Krylov path."""
+    default = 10 if geometry.has_friction else 5
+    increments = sum(step.increments or default for step in problem.steps) or (default if geometry.has_friction else 1)
+    return increments * (3 if geometry.has_friction else 1) * (2 if geometry.joins_nodes else 1)
+
+
 class Setup:
     """The `strategy` for one layout of conditions, with the `choices` made and the `warnings` raised on the way."""
 
@@ -47,7 +54,7 @@ class Setup:
         self, model: Model, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns, request: Request
     ) -> None:
         self._model, self._request, self._layout, self._unknowns = model, request, _layout(problem, geometry), unknowns
-        self.choices: dict[str, Any] = {}
+        self._strip_width: float | None = None
         self._offline_seconds = 0.0
         split = self._split(problem, geometry) if request.settings.strategy == "hybrid" and geometry.sides else None
         cells = split.bulk if split else Subdomain(model, np.arange(len(model.stiffness)), unknowns.frames)
@@ -59,19 +66,21 @@ class Setup:
             seams=cells.seam_size() if model.comm.size > 1 else 0,
             strip_seams=strip.seam_size() if strip else 0,
             reduced=split is not None and split.reduction is not None,
-            repeated=geometry.has_friction or geometry.joins_nodes or bool(problem.steps),
+            solves=_solves(problem, geometry),
         )
-        plan = make_plan(model, work, request.settings, request.options)
-        self.strategy: Strategy
-        if split is not None and plan.split:
-            self.strategy = Hybrid(split, unknowns, plan)
-        else:
+        plan = make_plan(cells, work, request.settings, request.options)
+        if split is None or not plan.split:
             self._announce_one_piece(has_split=split is not None)
-            sparse = request.reference and not work.repeated
-            self.strategy = Monolithic(model, unknowns, replace(plan, condense_whole=False) if sparse else plan)
-            self.choices.clear()
-        self.choices |= {"linear_solver": "iterative" if plan.iterative else "direct", **self.strategy.choices}
+            plan = replace(plan, condense_whole=False) if request.reference and not work.repeated else plan
+        parts = Parts(model, split, unknowns)
+        self.strategy: Strategy = parts.strategy(plan) if plan.fallback is None else Switching(parts, plan)
         self.warnings = request.progress.take_warnings()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What goes into the summary. It names the path that has given the latest solution."""
+        choices = self.strategy.choices
+        return choices if choices.get("strategy") == "monolithic" else {"strip_width": self._strip_width, **choices}
 
     def _split(self, problem: Problem, geometry: ContactGeometry) -> Split | None:
         model, request, frames = self._model, self._request, self._unknowns.frames
@@ -80,7 +89,7 @@ class Setup:
             width = request.discretization.strip_width(problem) or default_width(geometry.sides)
         in_strip = grow_strip(model, geometry.sides, width)
         interface = Interface(model, in_strip, frames)
-        self.choices["strip_width"] = width
+        self._strip_width = width
         if not interface.splits:
             return None
         request.progress.say(f"{model.dofs:,} unknowns, {len(interface):,} of them on the interface. Setting up.")
@@ -93,7 +102,7 @@ class Setup:
     def _announce_one_piece(self, has_split: bool) -> None:
         settings, progress = self._request.settings, self._request.progress
         reduces = type(self._request.discretization).reduce is not Discretization.reduce
-        has_own_strip = "strip_width" in self.choices and settings.strip_width != "auto"
+        has_own_strip = self._strip_width is not None and settings.strip_width != "auto"
         if (reduces or has_own_strip) and not (has_split or self._request.reference):
             cause = "it has no strip beside a bulk" if settings.strategy == "hybrid" else "the strategy is monolithic"
             progress.warn(f"the whole body is solved at once on the fine mesh, since {cause}")
@@ -110,9 +119,12 @@ class Setup:
 
     def adapt(self, problem: Problem, geometry: ContactGeometry, unknowns: ContactUnknowns) -> bool:
         """Prepare for other contact unknowns, and say whether that was possible without a new set-up."""
-        strategy, grows = self.strategy, len(unknowns) > max(len(self._unknowns), 3000)
+        strategy = self.strategy.current if isinstance(self.strategy, Switching) else self.strategy
+        grows = len(unknowns) > max(len(self._unknowns), 3000)
         if _layout(problem, geometry) != self._layout or not isinstance(strategy, Hybrid) or grows:
             return False
         strategy.set_up_strip(unknowns)
+        if isinstance(self.strategy, Switching):
+            self.strategy.follow(unknowns)
         self._unknowns = unknowns
         return True

@@ -19,7 +19,7 @@ from benchmarks.contrast import cube  # noqa: E402
 @pytest.fixture
 def auto_iterates(monkeypatch):
     """Let small problems take the path of large ones."""
-    monkeypatch.setattr(plan, "_iterates", lambda model, work, settings: settings.linear_solver != "direct")
+    monkeypatch.setattr(plan, "_iterates", lambda *_: True)
 
 
 def steps(solution):
@@ -58,7 +58,7 @@ def first_solve(problem, element="P1"):
 
 def test_the_coarse_space_finds_the_hinges(monkeypatch):
     low, high = first_solve(hinged(1)), first_solve(hinged(1e6))
-    monkeypatch.setattr(clusters, "_LEAST_CONTRAST", np.inf)
+    monkeypatch.setattr(clusters, "LEAST_CONTRAST", np.inf)
     assert high <= 2.5 * low and first_solve(hinged(1e6)) >= 2 * high
 
 
@@ -100,7 +100,7 @@ def test_the_patch_follows_a_spreading_contact(limit, auto_iterates, monkeypatch
 
 
 if __name__ == "__main__":
-    plan._iterates = lambda model, work, settings: settings.linear_solver != "direct"
+    plan._iterates = lambda *_: True
     check_cube("skeleton", 1e6)
     # Some ranks have no stiff cell.
     lone = np.zeros((16, 16), dtype=bool)

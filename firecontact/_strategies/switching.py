@@ -1,0 +1,96 @@
+"""Builds the strategy of a plan, and changes from the Krylov path to the direct one when an iteration stalls."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firecontact._algebra.krylov import KrylovFailure
+from firecontact._contact.constraints import ContactUnknowns
+from firecontact._controller.iteration import Outcome
+from firecontact._discrete.model import Model, State
+from firecontact._strategies.hybrid import Hybrid, Split
+from firecontact._strategies.monolithic import Monolithic
+from firecontact._strategies.plan import Plan
+from firecontact._strategies.strategy import Observer, Strategy
+from firecontact._subproblems.ramp import Stage
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a strategy is built from."""
+
+    model: Model
+    split: Split | None
+    unknowns: ContactUnknowns
+
+    def strategy(self, plan: Plan) -> Strategy:
+        strategy: Strategy
+        if self.split is not None and plan.split:
+            strategy = Hybrid(self.split, self.unknowns, plan)
+        else:
+            strategy = Monolithic(self.model, self.unknowns, plan)
+        strategy.choices = {"linear_solver": "iterative" if plan.iterative else "direct", **strategy.choices}
+        return strategy
+
+
+class Switching(Strategy):
+    """Follows a plan, and its fallback once a Krylov solver has failed or used up its budget.
+
+    The fallback is condensed, so the values of the contact unknowns are all that it needs as an initial guess.
+    """
+
+    def __init__(self, parts: Parts, plan: Plan) -> None:
+        self._parts, self._fallback, self.current = parts, plan.fallback, parts.strategy(plan)
+        self._retired: list[np.ndarray] = []
+        self._show_current()
+
+    def _show_current(self) -> None:
+        current = self.current
+        self.contact_system, self.joint = current.contact_system, current.joint
+        self.in_strip, self.choices = current.in_strip, current.choices
+
+    def follow(self, unknowns: ContactUnknowns) -> None:
+        """Note that the current strategy has been set up for other contact unknowns."""
+        self._parts = replace(self._parts, unknowns=unknowns)
+        self._show_current()
+
+    def _contact_values(self) -> np.ndarray:
+        return self.contact_system.solver.listed.read(self.contact_system.current.x)
+
+    def restart(self, guess: np.ndarray | None) -> None:
+        self.current.restart(guess)
+
+    def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
+        start = self._contact_values()
+        try:
+            outcome = self.current.solve(stage, max_iterations, observer)
+        except KrylovFailure:
+            if self._fallback is None:
+                raise
+        else:
+            self._show_current()
+            return outcome
+        stage.contact.show("  The Krylov solver is too slow here. Changing to a factorization.")
+        self._switch(start)
+        return self.solve(stage, max_iterations, observer)
+
+    def _switch(self, contact_values: np.ndarray) -> None:
+        assert self._fallback is not None
+        self._retired = self.current.bookmark()
+        self.current, self._fallback = self._parts.strategy(self._fallback), None
+        self.current.restart(None)
+        self._show_current()
+        self.contact_system.restart(contact_values)
+
+    def bookmark(self) -> list[np.ndarray]:
+        """Bookmarks from before and after the change have the same shapes, so that they can be combined."""
+        return [self._contact_values(), *(self._retired or self.current.bookmark())]
+
+    def go_to(self, bookmark: list[np.ndarray]) -> None:
+        if self._retired:
+            self.contact_system.restart(bookmark[0])
+        else:
+            self.current.go_to(bookmark[1:])
+
+    def state(self) -> State:
+        return self.current.state()
