@@ -146,7 +146,7 @@ def _too_fine(problem: Problem, certificate: Certificate) -> str | None:
 
 
 def _advice(solution: SolutionData, settings: Settings) -> str:
-    """Name the settings whose error no refinement removes."""
+    """Name the settings whose error may be what keeps the bound up."""
     if solution.reduced_dofs is not None:
         return " The bound includes the multiscale error, which more `modes` and `oversampling` lower."
     if settings.tolerance > 0.1 * (settings.accuracy or 1):

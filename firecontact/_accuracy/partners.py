@@ -6,7 +6,7 @@ from typing import Any
 
 import firedrake as fd
 
-from firecontact import plugin
+from firecontact._discrete.model import DisplacementModel, Model
 from firecontact._plugins.discretization import Discretization
 from firecontact._plugins.settings import Settings, configure
 from firecontact._problem.problem import Problem
@@ -40,10 +40,10 @@ class Partners:
 class ScottVogelius(Discretization):
     """Lagrange displacements of degree d on the centroid split of each cell. They do not lock as ν → ½."""
 
-    def model(self, problem: Problem, progress: Progress) -> plugin.Model:
+    def model(self, problem: Problem, progress: Progress) -> Model:
         space = fd.VectorFunctionSpace(problem.mesh, "CG", problem.dimension, variant="equispaced,alfeld")
         strain, test = (fd.sym(fd.grad(u)) for u in (fd.TrialFunction(space), fd.TestFunction(space)))
-        return plugin.DisplacementModel(problem, fd.inner(problem.material.stress(strain), test) * fd.dx)
+        return DisplacementModel(problem, fd.inner(problem.material.stress(strain), test) * fd.dx)
 
 
 def find_partners(solution: SolutionData, problem: Problem, settings: Settings, solve: Solve) -> Partners:

@@ -26,10 +26,11 @@ def check(known, solution, slack):
     ("cells", "element", "settings", "slack"),
     [
         (1, "P1", {}, 4),
-        (2, "JM", {}, 6),
+        (2, "JM", {}, 3),
         (8, "P1", {}, 1.3),
-        (8, "P2", {"enforcement": "exact"}, 9),
+        (8, "P2", {"enforcement": "exact"}, 3),
         (8, "P2", {"penalty": 1}, 1.6),
+        (8, "P1-CEM", {"coarse_cells": 4, "oversampling": 1}, 1.3),
         (8, "JM", {"tolerance": 0.3, "transmission": 1.0}, 4),
     ],
 )
@@ -88,7 +89,7 @@ def test_a_ball_that_falls_between_the_nodes():
         ball = fc.Contact(4, fc.Sphere([0.5, 1.99], 1.0))
         return fc.Problem(fd.UnitSquareMesh(cells, cells), 1.0, 0.3, supports=[fc.Support(3)], contacts=[ball])
 
-    fine = solve(block(42), "P2")
+    fine = solve(block(28), "P2")
     for cells, element in (7, "P1"), (7, "JM"), (14, "P2"):
         solution = certified(block(cells), element)
         low, high = solution.bound.strain_energy
@@ -96,7 +97,7 @@ def test_a_ball_that_falls_between_the_nodes():
         assert solution.bound.stress > distance_to_finer(solution, fine)
 
 
-@pytest.mark.parametrize(("element", "slack"), [("P1", 1.4), ("P2", 3), ("JM", 3), ("P1-CEM", 1.4)])
+@pytest.mark.parametrize(("element", "slack"), [("P1", 1.4), ("P2", 3), ("JM", 3)])
 def test_model_2(element, slack):
     """With no gap and no support value, the squared error of these methods is the difference of the energies."""
     exact, solution = 2.42789e-5, certified(paper_model(2), element)
@@ -119,6 +120,29 @@ def test_a_modulus_that_jumps_within_cells_has_no_guarantee():
     bound = certified(problem, "JM").bound
     assert not bound.guaranteed and "too abruptly" in bound.message
     assert bound.strain_energy[0] < 0.01**2 * (0.37 + 0.63 / 3) / 2 < bound.strain_energy[1]
+
+
+def test_a_plugin_of_someone_else_needs_nothing_for_it(register, monkeypatch):
+    """This one is wrong, since it halves the stiffness, and the bound shows that."""
+    source = """
+        import firedrake as fd
+        from firecontact import plugin
+
+        class Soft(plugin.Discretization):
+            def model(self, problem, progress):
+                space = fd.VectorFunctionSpace(problem.mesh, "CG", 1)
+                u, v = (fd.sym(fd.grad(w)) for w in (fd.TrialFunction(space), fd.TestFunction(space)))
+                return plugin.DisplacementModel(problem, fd.inner(problem.material.stress(u), v) / 2 * fd.dx)
+    """
+    monkeypatch.syspath_prepend(register(source, package="too_soft", soft="Soft"))
+    known = manufactured(fd.UnitSquareMesh(8, 8))
+    solution = certified(known.problem, discretization="soft")
+    check(known, solution, 1.1)
+    assert solution.bound.stress > 0.3
+
+    loaded = fc.Problem(fd.UnitSquareMesh(1, 1), 1.0, 0.3, supports=[fc.Support(3)], tractions=[fc.Pressure(4, 0.01)])
+    stalled = certified(loaded, discretization="soft", accuracy=0.1)
+    assert not stalled.converged and "no longer lowers" in stalled.message and len(stalled.bound.rounds) < 8
 
 
 def test_no_load_has_no_error():

@@ -73,13 +73,6 @@ def test_a_target_past_the_memory_keeps_the_best_result(monkeypatch):
     assert len(solution.bound.rounds) > 1
 
 
-def test_an_error_that_refinement_does_not_lower_ends_it():
-    supports = [fc.Support(1, components=["x"]), fc.Support(4, [0, -0.01], ["y"])]
-    problem = fc.Problem(fd.UnitSquareMesh(1, 1), 1.0, 0.0, supports=supports, contacts=[fc.Contact(3)])
-    solution = certified(problem, "P1", accuracy=1e-4, penalty=1e-3)
-    assert not solution.converged and "penalty" in solution.message and len(solution.bound.rounds) < 8
-
-
 def test_supports_that_ask_for_a_jump_exit_with_1(command, tmp_path):
     case = tmp_path / "jump.toml"
     case.write_text(
