@@ -142,28 +142,24 @@ class Model(ABC):
         mesh = self.problem.mesh
         if self.space.ufl_element() == mesh.coordinates.ufl_element():
             return self.coordinates[: self.nodes.owned]
-        return self._at_owned_nodes(self.reference_nodes @ self.corners())
+        return interpolated(fd.SpatialCoordinate(mesh), self.space).dat.data_ro
 
     @cached_property
     def node_bodies(self) -> np.ndarray:
         """The body of each owned node."""
         if self.bodies[0] == 1:
             return np.zeros(self.nodes.owned, dtype=int)
-        return np.rint(self._at_owned_nodes(self.bodies[1][:, None, None])[:, 0]).astype(int)
-
-    def _at_owned_nodes(self, values: np.ndarray) -> np.ndarray:
-        """Return a field on the owned nodes, from its values (cells, nodes, components) on the owned cells."""
-        local = np.zeros((len(self.nodes), values.shape[-1] + 1))
-        local[self.nodes.of_cells, :-1], local[self.nodes.of_cells, -1] = values, 1
-        total = self.nodes.add_up(local)
-        return total[:, :-1] / total[:, -1:]
+        of_cells = self.nodes.of_cells
+        sums = self.nodes.add_up(
+            self.nodes.sum_cells(of_cells, np.broadcast_to(self.bodies[1][:, None], of_cells.shape))
+        )
+        return np.rint(sums[:, 0] / self.nodes.touches(np.arange(len(of_cells)))).astype(int)
 
     @cached_property
     def node_stiffness(self) -> np.ndarray:
         """The diagonal of the assembled stiffness matrix at each owned node, as the mean of its components."""
-        diagonal = np.einsum("cii->ci", self.stiffness)
-        diagonal = np.einsum("cni->cn", diagonal.reshape(*self.nodes.of_cells.shape, self.dimension)) / self.dimension
-        return self.nodes.add_up(self.nodes.sum_cells(self.nodes.of_cells, diagonal))[:, 0]
+        diagonal = self.nodes.sum_cells(self.nodes.of_cells, np.einsum("cii->ci", self.stiffness))
+        return self.nodes.add_up(diagonal @ np.full((self.dimension, 1), 1 / self.dimension))[:, 0]
 
     @cached_property
     def bodies(self) -> tuple[int, np.ndarray]:
@@ -179,9 +175,9 @@ class Model(ABC):
         return None
 
     def nodal_forces(self, cells: Cells, load: Load) -> np.ndarray:
-        """Return t + Lᵀf for the load of the given cells."""
+        """Return t + Lᵀf for the load of the given cells. The result may be the load's own array."""
         lifted = load.force if self.lift is None else np.einsum("cij,ci->cj", self.lift[cells], load.force)
-        return load.traction + lifted
+        return lifted if load.traction.strides[0] == 0 else load.traction + lifted
 
     def state(self, cells: Cells, nodal: np.ndarray, force: np.ndarray) -> State:
         """Complete the nodal displacements of the given cells to a solution."""

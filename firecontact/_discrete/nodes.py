@@ -1,5 +1,7 @@
 """The nodes of a function space across the ranks."""
 
+from functools import cached_property
+
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
@@ -46,10 +48,18 @@ class Nodes:
         ghosted.destroy()
         return values
 
+    @cached_property
+    def _one_per_column(self) -> tuple[np.ndarray, np.ndarray]:
+        """The entries and column starts of a sparse matrix that has a single 1 for each node of each cell."""
+        return np.ones(self.of_cells.size), np.arange(self.of_cells.size + 1, dtype=self.of_cells.dtype)
+
     def sum_cells(self, cell_nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return this rank's sums (local nodes, components) of values at some cells' nodes, one row a cell."""
-        columns = values.reshape(-1, values.shape[1] // cell_nodes.shape[1]).T
-        return np.column_stack([np.bincount(cell_nodes.ravel(), column, len(self)) for column in columns]).astype(float)
+        count, (ones, starts) = cell_nodes.size, self._one_per_column
+        scatter = sparse.csc_array((len(self), count))
+        # The constructor would check and copy the arrays.
+        scatter.data, scatter.indices, scatter.indptr = ones[:count], cell_nodes.ravel(), starts[: count + 1]
+        return scatter @ values.reshape(count, values.shape[1] // cell_nodes.shape[1])
 
     def touches(self, cells: np.ndarray) -> np.ndarray:
         """Count, for each owned node, how many of the given cells of all ranks hold it."""

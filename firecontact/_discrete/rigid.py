@@ -54,5 +54,8 @@ class RigidModes:
             columns = [*forces.T, arms[:, 0] * forces[:, 1] - arms[:, 1] * forces[:, 0]]
         else:
             columns = [*forces.T, *np.cross(arms, forces).T]
-        work = [np.bincount(body, columns[mode], self.model.bodies[0]) for mode in self.present]
+        count = self.model.bodies[0]
+        work = [
+            np.bincount(body, columns[mode], count) if count > 1 else [columns[mode].sum()] for mode in self.present
+        ]
         return summed(self.model.comm, work).T.ravel()

@@ -143,9 +143,13 @@ class Subdomain:
 
     def right_side(self, load: Load) -> np.ndarray:
         """Assemble the load of these cells, with the forces that the prescribed displacements cause."""
-        forces = self.model.nodal_forces(self.cells, load)
-        forces[self._edge] -= apply(self.model.stiffness[self.cells[self._edge]], load.prescribed[self._edge])
-        return self.forces(forces)
+        model, edge = self.model, self._edge
+        forces = model.nodes.sum_cells(self.cell_nodes, model.nodal_forces(self.cells, load))
+        if load.prescribed.strides[0]:
+            forces -= model.nodes.sum_cells(
+                self.cell_nodes[edge], apply(model.stiffness[self.cells[edge]], load.prescribed[edge])
+            )
+        return self._in_unknowns(forces, self._basis.swapaxes(1, 2))
 
     def unknowns(self, nodal: np.ndarray) -> np.ndarray:
         """Return this rank's unknowns for displacements at the nodes of the cells."""

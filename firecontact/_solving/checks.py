@@ -72,9 +72,10 @@ class ForceBalance:
         self._model: Model = model
         self._inner, stress_norm = model.inner_forces(state)
         self.strain_energy = model.comm.allreduce(stress_norm) / 2
-        self._contact = self._on_owned(*on_surface)
-        inner = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells, self._inner))
-        self._residual = inner - loads.applied - self._contact
+        self._contact = on_surface
+        self._residual = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells, self._inner))
+        self._residual -= loads.applied
+        self._subtract(self._residual, *on_surface)
         frames = loads.supports.frames
         self.holding = _fixed_part(frames, self._of_nodes(self._residual, frames.nodes))
         sample = state.nodal[:: len(state.nodal) // 20_000 + 1]
@@ -85,10 +86,9 @@ class ForceBalance:
         mine = np.flatnonzero((local >= 0) & (local < self._model.nodes.owned))
         return mine, local[mine]
 
-    def _on_owned(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        (mine, local), spread = self._owned(nodes), np.zeros(self._loads.applied.shape)
-        np.add.at(spread, local, values[mine])
-        return spread
+    def _subtract(self, on_owned: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> None:
+        mine, local = self._owned(nodes)
+        np.subtract.at(on_owned, local, values[mine])
 
     def _of_nodes(self, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         (mine, local), listed = self._owned(nodes), np.zeros((len(nodes), values.shape[1]))
@@ -97,7 +97,7 @@ class ForceBalance:
 
     def _largest_at(self, values: np.ndarray) -> np.ndarray:
         positions = self._model.node_positions
-        own = (np.nan_to_num(values, nan=np.inf).max(), positions[values.argmax()]) if len(values) else (-1, None)
+        own = (np.nan_to_num(values.max(), nan=np.inf), positions[values.argmax()]) if len(values) else (-1, None)
         return max(self._model.comm.allgather(own), key=lambda found: found[0])[1]
 
     def _work(self, nodes: np.ndarray, forces: np.ndarray) -> np.ndarray:
@@ -111,12 +111,14 @@ class ForceBalance:
         pins = held.copy()
         pins[np.searchsorted(pinned.nodes, supported.nodes)] -= self.holding
         residual = self._strip_residual(strategy) if strategy.is_reduced else self._residual
-        residual = residual - self._on_owned(pinned.nodes, _fixed_part(pinned, self._of_nodes(residual, pinned.nodes)))
+        self._subtract(residual, pinned.nodes, _fixed_part(pinned, self._of_nodes(residual, pinned.nodes)))
         # In this norm a force counts by the energy that it would store, so stiff and soft parts weigh alike.
         weights = 1 / model.node_stiffness
         squares = np.einsum("ni,ni->n", residual, residual) * weights
-        forces = (self._loads.applied, self._contact, self._on_owned(supported.nodes, self.holding))
-        size = sum(np.einsum("ni,ni->n", force, force) for force in forces) @ weights
+        size = float((weights @ np.square(self._loads.applied)).sum())
+        for nodes, forces in (self._contact, (supported.nodes, self.holding)):
+            mine, local = self._owned(nodes)
+            size += (weights[local] @ np.square(forces[mine])).sum()
         error, size, noise = np.sqrt(summed(model.comm, [squares.sum(), size, self._rounding**2 @ weights]))
         # A step that takes all loads away leaves the rounding of those that it started from.
         remains = 1e-7 * scale * (self._loads.scale < 1e-7 * scale)
@@ -124,8 +126,7 @@ class ForceBalance:
         equilibrium = Check("equilibrium", _ratio(error, size), limit, self._largest_at(squares))
 
         yardstick = self._yardstick(limit) + remains
-        left = self._loads.surface.work + self._modes.work(model.node_positions, model.node_bodies, self._contact)
-        left = left + self._work(pinned.nodes, held)
+        left = self._loads.surface.work + self._work(*self._contact) + self._work(pinned.nodes, held)
         if strategy.is_reduced:
             left = self._pass_to_supports(left)
         body = int(abs(left).argmax()) // self._modes.per_body
@@ -144,16 +145,18 @@ class ForceBalance:
         resultants += abs(loads.supports.reactions(self.holding)).sum() + 1e-3 * abs(self.holding).sum()
         # Without any load there may be no force at all but rounding. With one, rounding of its size is a fault.
         noise = 0 if loads.size else 10 * comm.allreduce(self._rounding.sum()) / limit
-        return float(loads.size + comm.allreduce(abs(self._contact).sum()) + resultants + noise)
+        return float(loads.size + abs(self._contact[1]).sum() + resultants + noise)
 
     def _strip_residual(self, strategy: Strategy) -> np.ndarray:
         """A reduced bulk is in balance in its own space, which reaches the strip as the force on the interface."""
         assert strategy.joint is not None
         model, cells, interface = self._model, np.flatnonzero(strategy.in_strip), strategy.joint.interface
         forces = self._inner[cells] - model.nodal_forces(cells, self._loads.load[cells])
-        residual = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells[cells], forces)) - self._contact
+        residual = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells[cells], forces))
+        self._subtract(residual, *self._contact)
         axes = self._loads.supports.frames.of(interface.node).basis[np.arange(len(interface)), :, interface.axis]
-        return residual + self._on_owned(interface.node, axes * strategy.joint.bulk.force[:, None])
+        self._subtract(residual, interface.node, -axes * strategy.joint.bulk.force[:, None])
+        return residual
 
     def _pass_to_supports(self, unbalanced: np.ndarray) -> np.ndarray:
         """Add to the reactions what a reduced bulk leaves on its fine nodes. Return what no support can take."""
