@@ -97,7 +97,23 @@ class ShapedObstacle(_AtNodes):
         uncertainty = 10 * self.turns * self.mean(facets.smooth.uncertainty[:, None])
         return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
 
-    def distances_within(self, facet: np.ndarray, barycentric: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+    def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
+        if self.facets.smooth.is_flat and not self.turns:
+            return None
+        # Close in on the deepest point of each facet, on ever smaller copies of a lattice.
+        d = displacement.shape[1]
+        lattice = np.array([point for point in np.ndindex(*[4] * d) if sum(point) == 3]) / 3
+        best = np.full((len(suspects), d), 1 / d)
+        for span in (1, 0.6, 0.25, 0.1, 0.04):
+            points = (best[:, None] + span * (lattice - 1 / d)).clip(0)
+            points /= points.sum(axis=2, keepdims=True)
+            distances = self._distances(np.repeat(suspects, len(lattice)), points.reshape(-1, d), displacement)
+            distances = np.nan_to_num(distances).reshape(len(suspects), -1)
+            best = points[np.arange(len(suspects)), distances.argmin(axis=1)]
+        worst = distances.min(axis=1).argmin()
+        return int(suspects[worst]), best[worst], -float(distances.min())
+
+    def _distances(self, facet: np.ndarray, barycentric: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         """Return the distances (p) to the obstacle from any points (p, d) of some facets (p), displaced."""
         facets = self.facets
         nodal = (displacement - displacement[self._tool])[self._slots.of(facets)[facet]]

@@ -45,6 +45,21 @@ class SecondBody(Source):
         """Return the matrix (q, slots) that evaluates a surface displacement at points of some facets."""
         return _by_rows(facets.shapes(facet, barycentric), self._slots.of(facets)[facet], len(self._slots))
 
+    def _jump(self, rule: Quadrature) -> SparseMatrix:
+        """Return the matrix (q, slots) that gives the displacement of each point less that of its partner."""
+        own = self._values(self.facets, rule.facet, rule.barycentric)
+        return own - self._values(self.other, rule.other_facet, rule.other_barycentric)
+
+    def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
+        skipped = self._hidden | ~np.isin(np.arange(len(self.facets)), suspects)
+        sides = (self._placed(side, displacement) for side in (self.facets, self.other))
+        rule = overlaps(next(sides), next(sides), skipped, degree=61 if displacement.shape[1] == 2 else 15)
+        if not len(rule.facet):
+            return None
+        normals, gaps, _ = self._geometry(rule)
+        depths = np.einsum("qi,qi->q", normals, self._jump(rule) @ displacement) - gaps
+        return int(rule.facet[depths.argmax()]), rule.barycentric[depths.argmax()], float(depths.max())
+
     def pair(self, displacement: np.ndarray) -> Pairing:
         facets, other = self.facets, self.other
         side, opposite = self._placed(facets, displacement), self._placed(other, displacement)
@@ -64,9 +79,7 @@ class SecondBody(Source):
 
         own_normal = self.mean(facets.smooth_at_nodes[1])
         axes = local_axes(unit(np.where(covered[:, None], mean @ normals, own_normal)))
-        jump = self._values(facets, rule.facet, rule.barycentric)
-        jump = jump - self._values(other, rule.other_facet, rule.other_barycentric)
-        rows = _rows(mean, jump, normals, axes)
+        rows = _rows(mean, self._jump(rule), normals, axes)
         axes[covered, 0] = (mean @ normals)[covered]
         moved = self.mean(facets.barycentric @ side.corners)
         distance = PointSearch(opposite.centroids).nearest(moved)[0] + 1e-3 * self.diameter

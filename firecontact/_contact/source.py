@@ -93,6 +93,13 @@ class Source(ABC):
     def pair(self, displacement: np.ndarray) -> Pairing:
         """Linearize at a surface displacement."""
 
+    def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
+        """Search some facets between their nodes, if the gap can be narrower there than at the nodes.
+
+        Returns the facet, the barycentric coordinates and the depth of the point that is farthest inside the obstacle.
+        """
+        return None
+
     def has_slid(self, pairing: Pairing, displacement: np.ndarray, pressed: np.ndarray) -> bool:
         """Say whether the forces of the `pressed` points now act in the wrong place, even if the gaps are right."""
         return False

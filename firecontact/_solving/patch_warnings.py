@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from firecontact._contact.rigid_obstacle import ShapedObstacle
 from firecontact._contact.second_body import SecondBody
 from firecontact._discrete.model import Model
 from firecontact._problem.geometry import unit
@@ -36,29 +35,18 @@ def _plane_modulus(shear: float, lame: float) -> float:
 def _missed_patch(entry: EntryResults, end: StepEnd) -> str | None:
     """Look for a place where the obstacle reaches into the side between the nodes, and no node feels it."""
     source, displacement = entry.source, end.reading.state.displacement
-    if not isinstance(source, ShapedObstacle) or (source.facets.smooth.is_flat and not source.turns):
-        return None
     facets, d = source.facets, displacement.shape[1]
     is_far = (entry.pressure[facets.vertex_table[1]] > 0).any(axis=1) | entry.held.any(axis=1)
     nearness = np.where(is_far, np.inf, entry.gaps.min(axis=1) / facets.diameter)
     suspects = np.argsort(nearness, kind="stable")[: min(np.count_nonzero(nearness < 1), 12)]
-    if not len(suspects):
+    found = source.deepest(suspects, displacement) if len(suspects) else None
+    if found is None:
         return None
-    # Close in on the deepest point of each facet, on ever smaller copies of a lattice.
-    lattice = np.array([point for point in np.ndindex(*[4] * d) if sum(point) == 3]) / 3
-    best = np.full((len(suspects), d), 1 / d)
-    for span in (1, 0.6, 0.25, 0.1, 0.04):
-        points = (best[:, None] + span * (lattice - 1 / d)).clip(0)
-        points /= points.sum(axis=2, keepdims=True)
-        distances = source.distances_within(np.repeat(suspects, len(lattice)), points.reshape(-1, d), displacement)
-        distances = np.nan_to_num(distances).reshape(len(suspects), -1)
-        best = points[np.arange(len(suspects)), distances.argmin(axis=1)]
-    worst = int(distances.min(axis=1).argmin())
-    facet, depth = suspects[worst], -distances.min()
+    facet, barycentric, depth = found
     if depth <= 0.02 * end.deformation + 2 * end.surface.max_penetration + 1e-3 * facets.smooth_at_nodes[0].max():
         return None
-    spot, node = best[worst] @ facets.corners[facet], entry.gaps[facet].argmax()
-    curvature = 2 * (entry.gaps[facet, node] + depth) / np.square(facets.points[facet, node] - spot).sum()
+    spot, node = barycentric @ facets.corners[facet], entry.gaps[facet].argmax()
+    curvature = 2 * (max(entry.gaps[facet, node], 0) + depth) / np.square(facets.points[facet, node] - spot).sum()
     width = np.sqrt(depth / curvature / (4 - d))  # In 2D the depth grows with a logarithm too, which is about 4.
     peak = _plane_modulus(facets.shear[facet], facets.lame[facet]) * width * curvature * (0.5 if d == 2 else 2 / np.pi)
     reach = f"the obstacle reaches {depth:.2g} into the body between the nodes, and none of them feels it: "

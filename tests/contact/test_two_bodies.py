@@ -184,6 +184,35 @@ def test_a_slider_presses_where_it_has_arrived(element, friction):
     assert far.probes[0].displacement == pytest.approx(near.probes[0].displacement, rel=0.02, abs=2e-5)
 
 
+@both
+@pytest.mark.parametrize("sides", [(13, 24), (24, 13)])
+def test_a_touch_that_is_lost_in_the_means_of_the_coupling_gets_a_warning(element, sides):
+    mesh = bodies(
+        ((9, 4), lambda s, t: [2 * s - 1, (2 - np.sqrt(4 - (2 * s - 1) ** 2)) * (1 - t) + t - 1e-4]),
+        ((5, 3), box((-1, -1), (1, 0))),
+    )
+    problem = fc.Problem(
+        mesh, 1, 0.3, supports=[fc.Support([14, 23])], contacts=[fc.Contact(sides[0], fc.Against(sides[1]))]
+    )
+    assert "does not resolve" in solve(problem, element).warnings[0]
+
+
+def test_a_leaf_spring_shares_its_load_with_the_leaf_below():
+    """Two steel cantilevers, 0.5 mm apart. The upper one is under pressure, and its tip rests on the lower one."""
+    mesh = bodies(((75, 1), box((0, 0), (0.3, 0.002))), ((61, 1), box((0, 0.0025), (0.3, 0.0045))))
+    problem = fc.Problem(
+        mesh,
+        2.1e11,
+        0.3,
+        plane="stress",
+        supports=[fc.Support([11, 21])],
+        tractions=[fc.Pressure(24, 200)],
+        contacts=[fc.Contact(23, fc.Against(14))],
+    )
+    force = (200 * 0.3**4 / 8 - 0.0005 * 140) / (2 * 0.3**3 / 3)
+    assert solve(problem, "P2", enforcement="exact").contact.force[1] == pytest.approx(force, rel=0.02)
+
+
 def test_a_body_can_touch_itself():
     """A ring with a slit is squeezed until the slit closes. Without contact its two faces pass through each other."""
     mesh = bodies(((3, 48), ring(1, 1.3, 2 * np.pi - 0.02, turn=0.01)))
