@@ -128,10 +128,11 @@ def test_units(name: str) -> None:
 
 def _two_squares() -> Mesh:
     """Return a unit square on another, meshed apart. Their sides are 1 to 4 and 5 to 8, in Firedrake's order."""
-    points, cells = [], []
+    points: list[np.ndarray] = []
+    cells = []
     for level, count in enumerate((8, 11)):
         square = fd.UnitSquareMesh(count, count, comm=fd.COMM_SELF).coordinates
-        cells.append(square.cell_node_map().values + sum(map(len, points)))
+        cells.append(square.cell_node_map().values + (len(points[0]) if level else 0))
         points.append(square.dat.data_ro + [0, level])
     coordinates, triangles = np.vstack(points), np.vstack(cells)
     plex = fd.PETSc.DMPlex().createFromCellList(2, triangles, coordinates, comm=fd.COMM_SELF)
@@ -179,6 +180,7 @@ def test_body_of_revolution(name: str) -> None:
         return
     solution = _solve(problem, name)
     assert solution.contact.force[1] == pytest.approx(0.01 * np.pi)
+    assert solution.hoop_stress is not None
     assert fd.norm(solution.hoop_stress + 0.01) < _allowed(solution, 1e-4) * 0.01
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import firecontact
 from firecontact import plugin
+
+if TYPE_CHECKING:
+    from ufl import Argument
 
 # Firedrake's name and the degree of each element, which is also the degree of its tractions.
 _ELEMENTS = {"johnson-mercier": ("JM", 1), "arnold-winther": ("AWc", 3)}
@@ -26,6 +29,12 @@ class Mixed(plugin.Discretization):
         import firedrake as fd
 
         mesh, (family, degree) = problem.mesh, _ELEMENTS[self.settings["element"]]
+        if family == "AWc" and any(contact.friction for contact in problem.contacts):
+            progress.warn(
+                "Arnold-Winther's stress is symmetric at each vertex, so it has no shear in a corner beside a free side. "
+                "A sliding contact that ends there keeps a point stuck, and its friction force is short by about a "
+                'quarter of that facet\'s share. Refine the mesh there, or use element = "johnson-mercier".'
+            )
         stresses = plugin.broken_space(mesh, family, degree)
         sigma, tau = fd.TrialFunction(stresses), fd.TestFunction(stresses)
         v = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", 1))
@@ -40,7 +49,7 @@ class Mixed(plugin.Discretization):
         )
 
 
-def _revolved(problem: firecontact.Problem, sigma: Any, tau: Any, v: Any, mu: Any) -> plugin.Model:
+def _revolved(problem: firecontact.Problem, sigma: Argument, tau: Argument, v: Argument, mu: Argument) -> plugin.Model:
     """With the hoop stress s, the balance of a ring of girth w = 2πx is div(wσ) − 2πs eₓ = −wf."""
     import firedrake as fd
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import permutations, product
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from firecontact._case.table import Table, Vector, between, show, whole
 from firecontact._readers.simplex_mesh import SimplexMesh
 from firecontact._readers.simplices import signed_sizes
 from firecontact._runtime.errors import InputError
+from firecontact._runtime.types import Unchecked
 
 BOX = "box"
 NO_REGIONS = "Only Gmsh and other mesh files have regions. On a box, use `box` or `phase`."
@@ -87,13 +87,13 @@ def read_box(mesh: Table) -> Box:
     return Box(size, mesh.read("cells", _cells, len(size)))
 
 
-def _size(value: Any) -> Vector:
+def _size(value: Unchecked) -> Vector:
     if not isinstance(value, list) or len(value) not in (2, 3):
         raise InputError(f"must be a vector of length 2 or 3, such as [1.0, 1.0], not {show(value)}")
     return tuple(between(length, 0) for length in value)
 
 
-def _cells(value: Any, dimension: int) -> tuple[int, ...]:
+def _cells(value: Unchecked, dimension: int) -> tuple[int, ...]:
     if not isinstance(value, list) or len(value) != dimension:
         raise InputError(f"must be a vector of length {dimension}, as mesh.size is, not {show(value)}")
     counts = tuple(map(whole, value))

@@ -24,7 +24,7 @@ from firecontact._readers.files import blame
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import together
-from firecontact._runtime.types import Comm
+from firecontact._runtime.types import Comm, Unchecked
 
 if TYPE_CHECKING:
     from firecontact._problem.problem import Problem
@@ -139,7 +139,7 @@ def _fill(shape: Box | Whole, filling: Filling, case: Table) -> tuple[Box | Part
         return shape.carve(solid, case), replace(filling, warnings=warnings)
 
 
-def _solver_table(table: Any, folder: Path) -> dict[str, Any]:
+def _solver_table(table: Unchecked, folder: Path) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"solver: must be one table, [solver], not {show(table)}")
     if "basis" in table:

@@ -4,11 +4,11 @@ import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from firecontact._readers.files import decode, fold, read_bytes
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError
+from firecontact._runtime.types import Unchecked
 
 LISTS = ("material", "body_force", "support", "traction", "contact", "probe", "step")
 
@@ -26,7 +26,7 @@ _SYNTAX_HINTS = (
 )
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path) -> dict[str, Unchecked]:
     """Return the tables of a case file, with their keys in lower case."""
     text = decode(read_bytes(path, limits.CASE_FILE_BYTES))
     try:
@@ -53,13 +53,13 @@ def _show_line(text: str, message: str) -> str:
     return f": {line.strip()!r}. {hint}".rstrip()
 
 
-def _fold_keys(value: Any, place: str) -> Any:
+def _fold_keys(value: Unchecked, place: str) -> Unchecked:
     """Fold the keys of all tables but PETSc's, whose letter case is for PETSc to judge."""
     if isinstance(value, list):
         return [_fold_keys(entry, f"{place}{index}.") for index, entry in enumerate(value)]
     if not isinstance(value, dict) or place.startswith("solver.petsc."):
         return value
-    table: dict[str, Any] = {}
+    table: dict[str, Unchecked] = {}
     for key, entry in (_nested(value, place) if re.fullmatch(r"step\.(\d+\.)?", place) else value).items():
         if fold(key) in table:
             raise InputError(f"{place}{key}: appears twice, in different letter case. Spell it one way.")
@@ -67,12 +67,12 @@ def _fold_keys(value: Any, place: str) -> Any:
     return table
 
 
-def _nested(step: dict[str, Any], place: str) -> dict[str, Any]:
+def _nested(step: dict[str, Unchecked], place: str) -> dict[str, Unchecked]:
     """Turn the keys of a step that stand in quotes, as "support.0.value", into the tables that TOML makes of others."""
     table = {key: value for key, value in step.items() if len(_split(key)) == 1}
     for dotted in [key for key in step if key not in table]:
         *parents, last = _split(dotted)
-        holder: Any = table
+        holder: Unchecked = table
         for key in parents:
             holder = holder.setdefault(key, {}) if isinstance(holder, dict) else None
         if not isinstance(holder, dict) or last in holder:
@@ -85,7 +85,7 @@ def _split(dotted: str) -> list[str]:
     return [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
 
 
-def override(document: dict[str, Any], setting: str) -> str:
+def override(document: dict[str, Unchecked], setting: str) -> str:
     """Apply one "dotted.key=value", and return the key as error messages spell it."""
     dotted, equals, text = setting.partition("=")
     keys = _split(dotted)
@@ -96,7 +96,7 @@ def override(document: dict[str, Any], setting: str) -> str:
     return assign(document, keys, _value(text.strip()))
 
 
-def assign(document: dict[str, Any], keys: list[str], value: Any) -> str:
+def assign(document: dict[str, Unchecked], keys: list[str], value: Unchecked) -> str:
     """Set the value that a path of keys leads to, and return that path as error messages spell it."""
     keys = list(keys)
     if keys[0] in LISTS and len(keys) > 1:
@@ -107,7 +107,7 @@ def assign(document: dict[str, Any], keys: list[str], value: Any) -> str:
             keys.insert(1, "0")
         if keys[1] == str(len(entries)):
             entries.append({})
-    holder: Any = document
+    holder: Unchecked = document
     for depth, key in enumerate(keys[:-1]):
         slot = _slot(holder, key, keys[:depth])
         holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
@@ -116,7 +116,7 @@ def assign(document: dict[str, Any], keys: list[str], value: Any) -> str:
     return name
 
 
-def _slot(holder: Any, key: str, parents: list[str]) -> str | int:
+def _slot(holder: Unchecked, key: str, parents: list[str]) -> str | int:
     place = ".".join(parents)
     if isinstance(holder, dict):
         return key
@@ -127,7 +127,7 @@ def _slot(holder: Any, key: str, parents: list[str]) -> str | int:
     return int(key)
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> Unchecked:
     """Read a TOML value, a bare word, or a flat list whose quotes the shell has taken."""
     with suppress(ValueError, RecursionError):
         (value,) = tomllib.loads(f"value = {text}").values()

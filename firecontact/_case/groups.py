@@ -12,6 +12,7 @@ from firecontact._case.table import Table, Vector, corners, label, several
 from firecontact._readers.elements import NamedSet
 from firecontact._readers.files import blame, fold
 from firecontact._runtime.errors import InputError, suggest
+from firecontact._runtime.types import Unchecked
 
 Markers = tuple[int, ...]
 # A number, a name, or the two corners of a box of facets.
@@ -36,7 +37,7 @@ class Groups:
     advice: str = ""
     dimension: int = 0
 
-    def find(self, value: Any) -> Markers:
+    def find(self, value: Unchecked) -> Markers:
         """Return the markers of one name, number or box, or of a list of them."""
         return tuple(sorted({marker for key in several(value, read_key, self.dimension) for marker in self._find(key)}))
 
@@ -67,7 +68,7 @@ class Groups:
         raise InputError(f"the mesh has no {self.kind} {entry!r}. {f'{hint} ' if known else ''}{self.advice}".strip())
 
 
-def read_key(value: Any, dimension: int) -> Key:
+def read_key(value: Unchecked, dimension: int) -> Key:
     """Read a name or a number, and with a `dimension` also { box = [[low], [high]] }."""
     if not (dimension and isinstance(value, dict)):
         return label(value)
@@ -91,7 +92,7 @@ def mentioned(case: Table, tables: Sequence[str], keys: Sequence[str]) -> list[A
     return [entry for value in values for entry in (value if isinstance(value, list) else [value])]
 
 
-def _has(entry: Any, key: str) -> bool:
+def _has(entry: Unchecked, key: str) -> bool:
     return isinstance(entry, dict) and key in entry
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from firecontact._readers.files import blame, fold
 from firecontact._runtime.errors import InputError, suggest
+from firecontact._runtime.types import Unchecked
 
 T = TypeVar("T")
 Vector = tuple[float, ...]
@@ -17,7 +18,7 @@ Vector = tuple[float, ...]
 class Table:
     """A table that holds none but the `known` keys. `place` is its dotted key, as `--set` spells it."""
 
-    def __init__(self, values: Any, place: str, known: Sequence[str]) -> None:
+    def __init__(self, values: Unchecked, place: str, known: Sequence[str]) -> None:
         if not isinstance(values, dict):
             raise InputError(f"{place}: must be one table with keys from {', '.join(known)}, not {show(values)}")
         self.values = values
@@ -52,7 +53,7 @@ class Table:
         """Return a table that must be there."""
         return Table(self.read(key, lambda values: values), self.name(key), known)
 
-    def entries(self, key: str) -> list[Any]:
+    def entries(self, key: str) -> list[Unchecked]:
         """Return the unchecked entries of a list of tables. A single table counts as a list of one."""
         entries = self.values.get(key, [])
         return entries if isinstance(entries, list) else [entries]
@@ -62,12 +63,12 @@ class Table:
         return [Table(entry, f"{self.name(key)}.{index}", known) for index, entry in enumerate(self.entries(key))]
 
 
-def show(value: Any) -> str:
+def show(value: Unchecked) -> str:
     """Return a value as it would stand in the file, cut short if it is long."""
     return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
 
 
-def number(value: Any) -> float:
+def number(value: Unchecked) -> float:
     """A finite number."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         hint = ". Write it without quotes or units." if isinstance(value, str) else ""
@@ -77,7 +78,7 @@ def number(value: Any) -> float:
     return float(value)
 
 
-def between(value: Any, low: float, high: float = math.inf) -> float:
+def between(value: Unchecked, low: float, high: float = math.inf) -> float:
     """A number strictly between two bounds."""
     if not low < number(value) < high:
         bounds = f"lie strictly between {low:g} and {high:g}" if high < math.inf else f"be greater than {low:g}"
@@ -85,35 +86,35 @@ def between(value: Any, low: float, high: float = math.inf) -> float:
     return float(value)
 
 
-def at_least(value: Any, low: float) -> float:
+def at_least(value: Unchecked, low: float) -> float:
     """A number that is not below a bound."""
     if number(value) < low:
         raise InputError(f"must be at least {low:g}, not {show(value)}")
     return float(value)
 
 
-def boolean(value: Any) -> bool:
+def boolean(value: Unchecked) -> bool:
     """True or false."""
     if not isinstance(value, bool):
         raise InputError(f"must be true or false, without quotes, not {show(value)}")
     return value
 
 
-def whole(value: Any) -> int:
+def whole(value: Unchecked) -> int:
     """A whole number, which may be written as 1.0 or 1e3."""
     if not number(value).is_integer():
         raise InputError(f"must be a whole number, not {show(value)}")
     return int(value)
 
 
-def vector(value: Any, dimension: int) -> Vector:
+def vector(value: Unchecked, dimension: int) -> Vector:
     """One number for each axis."""
     if not isinstance(value, list) or len(value) != dimension:
         raise InputError(f"must be a vector of length {dimension}, since the mesh is {dimension}D, not {show(value)}")
     return tuple(map(number, value))
 
 
-def corners(value: Any, dimension: int, flat: bool = False) -> np.ndarray:
+def corners(value: Unchecked, dimension: int, flat: bool = False) -> np.ndarray:
     """The low and the high corner of a box, as two rows. One that may be `flat` can have no extent along an axis."""
     if not isinstance(value, list) or len(value) != 2 or not all(isinstance(corner, list) for corner in value):
         raise InputError(f"must be two corners, such as {[[0] * dimension, [1] * dimension]}, not {show(value)}")
@@ -127,35 +128,35 @@ def corners(value: Any, dimension: int, flat: bool = False) -> np.ndarray:
     return rows
 
 
-def text(value: Any) -> str:
+def text(value: Unchecked) -> str:
     """A string that is not blank."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"must be a name in quotes, not {show(value)}")
     return value
 
 
-def free_text(value: Any) -> str:
+def free_text(value: Unchecked) -> str:
     """A title or a name for the results. A number or a date will do, since `--set` needs no quotes."""
     if isinstance(value, dict | list | bool):
         raise InputError(f"must be text in quotes, not {show(value)}")
     return str(value)
 
 
-def choice(value: Any, choices: Sequence[str]) -> str:
+def choice(value: Unchecked, choices: Sequence[str]) -> str:
     """One of a few words, in any letter case."""
     if not isinstance(value, str) or fold(value) not in choices:
         raise InputError(f"{show(value)} is not a choice. {suggest(value, choices)}")
     return fold(value)
 
 
-def several(value: Any, parse: Callable[..., T], *arguments: Any) -> list[T]:
+def several(value: Unchecked, parse: Callable[..., T], *arguments: Any) -> list[T]:
     """One value or a list of them."""
     if value == []:
         raise InputError("the list is empty")
     return [parse(entry, *arguments) for entry in (value if isinstance(value, list) else [value])]
 
 
-def label(value: Any) -> int | str:
+def label(value: Unchecked) -> int | str:
     """A name or a whole number."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"must be a name or a whole number, or a list of them, not {show(value)}")

@@ -5,9 +5,9 @@ A boundary is a mesh marker, a name from `Problem.boundary_names`, or a list of 
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from firecontact._problem.obstacles import Boundary, Gap, Obstacle
+from firecontact._runtime.types import UserValue
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Support:
     """
 
     boundary: Boundary
-    value: Any = None
+    value: UserValue = None
     components: Sequence[str] | None = None
     _: KW_ONLY
     name: str | None = None
@@ -29,7 +29,7 @@ class Traction:
     """A force per area."""
 
     boundary: Boundary
-    value: Any
+    value: UserValue
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Contact:
     obstacle: Obstacle = Gap()
     _: KW_ONLY
     friction: float = 0.0
-    move: Any = None
-    force: Any = None
+    move: UserValue = None
+    force: UserValue = None
     name: str | None = None
 
 
@@ -74,7 +74,7 @@ class LoadStep:
 
     increments: int | None = None
     _: KW_ONLY
-    body_force: Any = None
+    body_force: UserValue = None
     supports: Sequence[Support] | None = None
     tractions: Sequence[Traction] | None = None
     contacts: Sequence[Contact] | None = None

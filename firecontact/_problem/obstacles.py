@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import ufl
 
 from firecontact._problem.values import Expression, constant_value, scalar, vector
 from firecontact._runtime.errors import InputError
+from firecontact._runtime.types import UserValue
 
 Boundary = int | str | Sequence[int | str]
 
@@ -29,7 +29,7 @@ class Obstacle(ABC):
 class Gap(Obstacle):
     """A rigid obstacle that follows the boundary at a distance. Negative means an interference fit."""
 
-    width: Any = 0.0
+    width: UserValue = 0.0
 
     def check(self, x: Expression) -> None:
         scalar(self.width, "gap", x)
@@ -43,7 +43,7 @@ class Against(Obstacle):
     """
 
     boundary: Boundary
-    gap: Any = None
+    gap: UserValue = None
 
     def check(self, x: Expression) -> None:
         if self.gap is not None:
@@ -76,14 +76,14 @@ def _from_core(offsets: np.ndarray, radius: np.ndarray, inside: bool) -> Distanc
     return (radius - length, outwards) if inside else (length - radius, -outwards)
 
 
-def _radius(radius: Any, name: str, x: Expression) -> Expression:
+def _radius(radius: UserValue, name: str, x: Expression) -> Expression:
     expression, value = scalar(radius, name, x), constant_value(radius)
     if value is not None and not value > 0:
         raise InputError(f"{name} must be positive, not {value:g}")
     return expression
 
 
-def _unit(direction: Any, name: str, x: Expression) -> Expression:
+def _unit(direction: UserValue, name: str, x: Expression) -> Expression:
     expression, value = vector(direction, len(x), name, x), constant_value(direction)
     if value is not None and not value.any():
         raise InputError(f"{name} must not be zero")
@@ -94,8 +94,8 @@ def _unit(direction: Any, name: str, x: Expression) -> Expression:
 class Plane(Shape):
     """A half-space. Its normal points towards the body."""
 
-    point: Any
-    normal: Any
+    point: UserValue
+    normal: UserValue
 
     def measure(self, points: np.ndarray) -> Distances | None:
         point, normal = constant_value(self.point), constant_value(self.normal)
@@ -113,8 +113,8 @@ class Plane(Shape):
 class Sphere(Shape):
     """A ball, or a disc in 2D. With `inside` the body lies in it, as in a socket."""
 
-    center: Any
-    radius: Any
+    center: UserValue
+    radius: UserValue
     _: KW_ONLY
     inside: bool = False
 
@@ -132,9 +132,9 @@ class Sphere(Shape):
 class Cylinder(Shape):
     """An endless shaft in 3D, about the `axis` through `point`. With `inside` the body lies in it, as in a bore."""
 
-    point: Any
-    axis: Any
-    radius: Any
+    point: UserValue
+    axis: UserValue
+    radius: UserValue
     _: KW_ONLY
     inside: bool = False
 
@@ -161,7 +161,7 @@ class SignedDistance(Shape):
     The expression is divided by the length of its gradient, so a level set of any scale will do.
     """
 
-    expression: Any
+    expression: UserValue
 
     def level_set(self, x: Expression) -> Expression:
         expression = scalar(self.expression, "the signed distance", x)

@@ -16,7 +16,7 @@ from firecontact._problem.obstacles import Against, Boundary, Obstacle
 from firecontact._problem.values import at_centroids, constant_value, in_cells, scalar, vector
 from firecontact._runtime.errors import InputError, suggest
 from firecontact._runtime.parallel import extremes
-from firecontact._runtime.types import Expression, Function, Mesh
+from firecontact._runtime.types import Expression, Function, Mesh, UserValue
 from firecontact._runtime.versions import check_installation
 
 # What a load step, or one call of `Solver.solve`, can replace.
@@ -34,10 +34,10 @@ class Problem:
     """
 
     mesh: Mesh
-    young: Any
-    poisson: Any
+    young: UserValue
+    poisson: UserValue
     _: KW_ONLY
-    body_force: Any = None
+    body_force: UserValue = None
     supports: Sequence[Support] = ()
     tractions: Sequence[Traction] = ()
     contacts: Sequence[Contact] = ()
@@ -174,7 +174,7 @@ class Problem:
             if low < -1e-9 * (high - low):
                 raise InputError(f"x is the radius of a body of revolution, but the mesh reaches x = {low:g}")
 
-    def _constant_vector(self, value: Any, name: str) -> np.ndarray:
+    def _constant_vector(self, value: UserValue, name: str) -> np.ndarray:
         """Return the present value of a vector that must be the same everywhere. None is zero."""
         found = constant_value(vector(value, self.dimension, name, self._x))
         if found is None or not np.isfinite(found).all():

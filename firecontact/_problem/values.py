@@ -2,7 +2,6 @@
 
 import math
 from numbers import Real
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -11,10 +10,10 @@ from ufl.algorithms import extract_arguments, extract_type
 from ufl.corealg.traversal import unique_pre_traversal
 
 from firecontact._runtime.errors import InputError
-from firecontact._runtime.types import Expression, Function, FunctionSpace, Mesh
+from firecontact._runtime.types import Expression, Function, FunctionSpace, Mesh, UserValue
 
 
-def scalar(value: Any, name: str, x: Expression | None = None) -> Expression:
+def scalar(value: UserValue, name: str, x: Expression | None = None) -> Expression:
     """Return a scalar expression. Numbers become Constants, so that a new value compiles nothing.
 
     With the SpatialCoordinate x of a mesh, an expression is also checked to have values at the points of that mesh.
@@ -28,7 +27,7 @@ def scalar(value: Any, name: str, x: Expression | None = None) -> Expression:
     return _checked(value, name, x)
 
 
-def vector(value: Any, dimension: int, name: str, x: Expression | None = None) -> Expression:
+def vector(value: UserValue, dimension: int, name: str, x: Expression | None = None) -> Expression:
     """Return a vector expression of the mesh's dimension, like `scalar`. None is zero."""
     if value is None:
         return fd.Constant(np.zeros(dimension))
@@ -54,7 +53,7 @@ def _checked(expression: Expression, name: str, x: Expression | None) -> Express
         raise InputError(f"{name} holds an interpolation that is not yet carried out. Wrap that in firedrake.assemble.")
     if extract_arguments(expression):
         raise InputError(f"{name} holds a test or trial function, which has no values")
-    if any(domain is not x.ufl_domain() for domain in ufl.domain.extract_domains(expression)):
+    if set(ufl.domain.extract_domains(expression)) - set(ufl.domain.extract_domains(x)):
         raise InputError(f"{name} lives on another mesh. Interpolate it into a Function on the problem's mesh.")
     return expression
 
@@ -66,7 +65,7 @@ def in_cells(expression: Expression, name: str) -> Expression:
     return expression
 
 
-def constant_value(value: Any) -> np.ndarray | None:
+def constant_value(value: UserValue) -> np.ndarray | None:
     """Return the present value of a number, of UFL that depends on Constants alone, or of a list of those.
 
     Anything that varies in space gives None.

@@ -1,6 +1,9 @@
-"""Names for the objects of Firedrake, PETSc and MPI, which come without type information. Nothing is imported."""
+"""Names for what has no static type: users' values, and the objects of Firedrake, PETSc and MPI."""
 
 from typing import Any, TypeAlias
+
+UserValue: TypeAlias = Any  # a number, a Constant, a Function or UFL, or for a vector a list of those
+Unchecked: TypeAlias = Any  # whatever a case file or a setting holds, before it is checked
 
 Comm: TypeAlias = Any  # an mpi4py communicator
 

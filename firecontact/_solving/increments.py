@@ -69,15 +69,14 @@ class StepContact:
     """The contact in one load step, which leads from the loads `start`, or zero, to `end`.
 
     It is linearized first where the `fraction` of the first increment is expected to take the surface. That decides the
-    free `motions` and the contact `unknowns`. `before` is the state at the start of the step, and `scale` the larger
-    one of its two loads.
+    free `motions` and the contact `unknowns`. `before` is the state at the start of the step, and `scale` the size of
+    the forces at its ends.
     """
 
     def __init__(
         self, rules: Rules, start: Loads | None, end: Loads, before: ContactState | None, fraction: float
     ) -> None:
         self._rules, self.start, self.end, geometry = rules, start, end, rules.geometry
-        self.scale = max(end.scale, start.scale if start else 0)
         self._tool_axes = (end.surface.tool_forces != 0) | (start is not None and start.surface.tool_forces != 0)
         self._driven = np.array([entry.force is not None for entry in geometry.contacts], dtype=bool)
         origin = np.zeros(end.surface.prescribed.shape) if before is None else before.displacement
@@ -87,6 +86,7 @@ class StepContact:
             points = geometry.linearize(geometry.pairings(self.expected))
             before = ContactState(0.0, points, origin, np.zeros(points.shape), np.zeros((len(points), origin.shape[1])))
         self.before = replace(before, fraction=0.0)
+        self.scale = max(end.scale, start.scale if start else 0, float(abs(before.force).sum()))
         self.motions = FreeMotions(rules.modes, end.supports, geometry, before.points, self._tool_axes)
         self.motions.require_balance(before.points, self.drive(1.0), end.size)
         self.unknowns = ContactUnknowns(geometry, self.motions, before.points)
@@ -180,7 +180,7 @@ class StepContact:
             offset=points.relative(prescribed),
             tool_forces=self.loads(fraction).tool_forces[self._tool_axes],
             drive=self.drive(fraction) @ self.motions.remaining,
-            force_scale=self.scale,
+            force_scale=max(self.scale, float(abs(before.force).sum())),
             tolerance=tolerance,
             show=rules.show,
         )

@@ -210,6 +210,17 @@ def test_a_platen_that_nothing_resists_is_refused(force):
         solve(problem)
 
 
+@both
+@enforcements
+@pytest.mark.parametrize("friction", [0, 0.3])
+def test_a_platen_goes_back_until_it_just_touches(element, enforcement, friction):
+    platen = fc.Contact(4, fc.Plane((0, 1), (0, -1)), friction=friction)
+    steps = [fc.LoadStep(2, contacts=[replace(platen, move=(0, depth))]) for depth in (-0.01, 0)]
+    problem = fc.Problem(fd.UnitSquareMesh(8, 4), 1, 0.3, supports=[fc.Support(3)], steps=steps)
+    pressed, released = solve(problem, element, enforcement=enforcement).steps
+    assert released.strain_energy < 1e-8 * pressed.strain_energy
+
+
 def test_increments_do_no_work_on_the_cells(monkeypatch):
     from firecontact._discrete.schur import SchurReduction
 
