@@ -15,7 +15,7 @@ from scipy import sparse
 
 from firecontact._algebra.balancing import Balancing
 from firecontact._algebra.indexing import Selection, as_vector
-from firecontact._algebra.ksp import CG, FIELDSPLIT, GMRES, check_solved
+from firecontact._algebra.ksp import CG, FIELDSPLIT, GMRES, THINNED, check_solved
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
@@ -101,10 +101,11 @@ class KrylovSolver(SparseSolver):
         self._near_kernel, self._clusters = _orthonormal(modes.rigid), modes.clusters
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
+        options = CG if self._clusters is None else CG | THINNED
         if not symmetric:
-            return CG | GMRES
+            return options | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.
-        return CG if self.method.sets("ksp_type") else CG | {"ksp_norm_type": "natural"}
+        return options if self.method.sets("ksp_type") else options | {"ksp_norm_type": "natural"}
 
     def _operators(self) -> tuple[Mat, Mat]:
         """Return the matrix without springs, and the one from which the preconditioner is built."""
@@ -185,8 +186,19 @@ class KrylovSolver(SparseSolver):
         if ksp is not None and ksp.pc.getType() == "gamg":
             self._balancing = Balancing(ksp, self._clusters)
 
+    def _run(self, b: np.ndarray, x: np.ndarray) -> None:
+        try:
+            if not self._has_levels:
+                self._add_coarse_space()
+            self._ksp.solve(as_vector(b, self.listed.comm), as_vector(x, self.listed.comm))
+        except PETSc.Error as error:
+            # An interrupt arrives in one of our callbacks, and must not pass for a failed solve.
+            if isinstance(cause := error.__cause__ or error.__context__, KeyboardInterrupt):
+                raise cause from None
+            raise
+
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
-        comm, right = self.listed.comm, np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
+        right = np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
         x = np.zeros(len(right))
         self._scaled.scale_forces(right)
         if not self.method.sets("ksp_rtol"):
@@ -194,10 +206,11 @@ class KrylovSolver(SparseSolver):
             self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
         if isinstance(self.method, Budgeted):
             self._ksp.setTolerances(max_it=int(np.clip(self.method.steps - self.iterations, 1, self._ksp.max_it)))
-        with self.method.inserted(self._defaults):
-            if not self._has_levels:
-                self._add_coarse_space()
-            self._ksp.solve(as_vector(right, comm), as_vector(x, comm))
+        try:
+            with self.method.inserted(self._defaults):
+                self._run(right, x)
+        except SolverError as error:
+            raise KrylovFailure(str(error)) from None
         check_solved(self._ksp, self.method.name, KrylovFailure)
         self._has_levels = True
         self.iterations += self._ksp.its

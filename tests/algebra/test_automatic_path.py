@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import firedrake as fd
 import pytest
-from problems import distance, solve
+from problems import cellwise, distance, solve
 
 import firecontact as fc
 from firecontact._algebra import cholmod
+from firecontact._algebra.balancing import Balancing
 from firecontact._strategies import forecast, plan
 
 
@@ -82,7 +83,24 @@ def test_a_slow_iteration_changes_to_the_direct_path(strategy, budget):
     check_change(strategy, budget)
 
 
-def test_so_it_does_on_two_ranks(mpi):
+def test_a_broken_preconditioner_changes_the_path_but_an_interrupt_ends_the_solve(monkeypatch):
+    problem = indented((5, 5, 5))
+    height = fd.SpatialCoordinate(problem.mesh)[2]
+    problem = replace(problem, young=cellwise(problem.mesh, fd.conditional(abs(height - 0.3) < 0.1, 1e3, 1)))
+
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr(plan, "_iterates", lambda *_: True)
+    monkeypatch.setattr(Balancing, "apply", fail)
+    failure = FloatingPointError()
+    assert solve(problem).settings["linear_solver"] == "direct"
+    failure = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem)
+
+
+def test_the_path_changes_on_two_ranks(mpi):
     run = mpi(2, "-m", "mpi4py", __file__)
     assert run.returncode == 0 and run.stdout.split() == ["checked"], run.stderr
 
