@@ -30,10 +30,9 @@ class Mixed(plugin.Discretization):
 
         mesh, (family, degree) = problem.mesh, _ELEMENTS[self.settings["element"]]
         if family == "AWc" and any(contact.friction for contact in problem.contacts):
-            progress.warn(
-                "Arnold-Winther's stress is symmetric at each vertex, so it has no shear in a corner beside a free side. "
-                "A sliding contact that ends there keeps a point stuck, and its friction force is short by about a "
-                'quarter of that facet\'s share. Refine the mesh there, or use element = "johnson-mercier".'
+            raise firecontact.InputError(
+                "solver.element: arnold-winther cannot take friction. Its stress is symmetric at each vertex, which "
+                'ties the shear there to the neighbouring facet or side. Use "johnson-mercier".'
             )
         stresses = plugin.broken_space(mesh, family, degree)
         sigma, tau = fd.TrialFunction(stresses), fd.TestFunction(stresses)

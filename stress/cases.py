@@ -235,7 +235,7 @@ def stack(dice: Dice) -> Drawn:
 
 def dragged_block(dice: Dice) -> Drawn:
     """A block is pressed on a rough floor and dragged far, perhaps back again. The force lies on the cone."""
-    dice.element("P1", "P2", "JM", "AW")
+    dice.element("P1", "P2", "JM")
     d, friction, depth, along = dice.dimension, dice.between(0.05, 0.8), min(dice.strain, 2e-5), dice.sideways()
     walls = [Wall(bottom(d), "plane", dice.zero, dice.up, friction=friction)]
     path = dice.pick([1], [0, 1], [0, -1, 1])
@@ -245,7 +245,7 @@ def dragged_block(dice: Dice) -> Drawn:
 
 def block_on_slope(dice: Dice) -> Drawn:
     """Friction alone holds a block against its slanted weight, unless that is past the cone."""
-    dice.element("P1", "P2", "JM", "AW")
+    dice.element("P1", "P2", "JM")
     friction, height, slides = dice.between(0.1, 1.2), dice.between(0.2, 0.4), dice.chance(0.25)
     slope = friction * (dice.between(1.1, 1.5) if slides else dice.between(0, 0.9))
     weight = dice.strain * (slope * dice.sideways() - dice.up)
@@ -258,6 +258,7 @@ def twins(dice: Dice) -> Drawn:
     """A block is pressed and sheared on an obstacle or a second block, with or without friction."""
     dice.element("P1", "P2", "JM", "AW", "P1", "P2", "JM", "P1-CEM", "JM-CEM")
     d, grid, friction = dice.dimension, dice.block(dice.between(0.4, 1)), dice.pick(0, dice.between(0.1, 1))
+    friction *= dice.settings.get("element") != "arnold-winther"  # It refuses friction.
     wall, holds = _obstacles(dice)[0], []
     if dice.chance(0.5):
         grid += dice.block(0.5).mapped(lambda x: x * (1.4 - 0.4 * dice.up) - 0.2 - 0.3 * dice.up)

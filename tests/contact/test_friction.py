@@ -250,6 +250,11 @@ def test_an_increment_that_fails_is_halved(monkeypatch):
     assert solution.strain_energy == pytest.approx(expected.strain_energy, rel=1e-8)
 
 
+def test_arnold_winther_is_refused_by_name():
+    with pytest.raises(fc.InputError, match="arnold-winther cannot take friction"):
+        solve(sheared(0.3), "AW")
+
+
 def test_steps_may_not_change_where_the_body_is_held():
     mesh = bodies(((2, 2), box((0, 0), (1, 1))))
     with pytest.raises(fc.InputError, match="step.1: .*values alone"):
