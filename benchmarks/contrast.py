@@ -141,6 +141,7 @@ def main() -> None:
     parser.add_argument("--poisson", type=float, default=0.3)
     parser.add_argument("--set", type=_setting, action="append", default=[], help="a key of [solver], as KEY=VALUE")
     asked = parser.parse_args()
+    fd.PETSc.Options()["options_left"] = 0  # PETSc sees our arguments too, and would list them as unused.
     warnings.simplefilter("ignore", fc.ModelWarning)
     settings, say = dict(asked.set), fd.PETSc.Sys.Print
     row("balls", 6, 1e3, asked.poisson, settings)
