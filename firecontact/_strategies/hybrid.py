@@ -47,6 +47,7 @@ class Hybrid(Strategy):
 
     _bulk: Side
     _strip: Strip
+    _whole: SparseBody | None = None
 
     def __init__(self, split: Split, unknowns: ContactUnknowns, plan: Plan) -> None:
         self._split, self._plan, self._model = split, plan, split.bulk.model
@@ -78,6 +79,7 @@ class Hybrid(Strategy):
         if self._reduction is None and self._given_robin is None:
             whole = SparseBody(model, unknowns, plan.method("bulk"))
             self._bulk = BorderedBulk(self._split.bulk, whole, self._strip, interface)
+            self._whole, self.contact_system = whole, whole.system
         if self._reduction is not None and self._reduction.dofs is not None:
             self.reduced_dofs = self._reduction.dofs + cells.size - len(interface)
 
@@ -130,6 +132,9 @@ class Hybrid(Strategy):
             system.restart(x)
 
     def state(self) -> State:
+        if self._whole is not None:
+            # The strip misses the bulk by rounding over its soft Robin operator, and stiff cells would show that.
+            return self._whole.state()
         in_bulk, in_strip = self._bulk.state(), self._strip.state()
         nodal = self._merge(in_bulk.nodal, in_strip.nodal)
         same = in_bulk.displacement is in_bulk.nodal

@@ -40,7 +40,12 @@ def test_few_steps_reach_the_direct_solution(body, contrast, auto_iterates):
     check_cube(body, contrast)
 
 
-def test_so_they_do_on_three_ranks(mpi):
+def test_the_stress_in_inclusions_that_the_interface_cuts_is_right_at_extreme_contrast(auto_iterates):
+    problem = cube("balls", 9, 1e8)
+    assert distance(solve(problem), solve(problem, linear_solver="direct")) < 1e-5
+
+
+def test_few_steps_reach_it_on_three_ranks(mpi):
     run = mpi(3, "-m", "mpi4py", __file__)
     assert run.returncode == 0 and run.stdout.split() == ["checked"], run.stderr
 
