@@ -206,16 +206,25 @@ class KrylovSolver(SparseSolver):
             self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
         if isinstance(self.method, Budgeted):
             self._ksp.setTolerances(max_it=int(np.clip(self.method.steps - self.iterations, 1, self._ksp.max_it)))
+        unit = self._unit(right)
         try:
             with self.method.inserted(self._defaults):
-                self._run(right, x)
+                self._run(right / unit, x)
         except SolverError as error:
             raise KrylovFailure(str(error)) from None
         check_solved(self._ksp, self.method.name, KrylovFailure)
         self._has_levels = True
         self.iterations += self._ksp.its
         self._scaled.scale(x)
-        return x[: len(b)]
+        return unit * x[: len(b)]
+
+    def _unit(self, right: np.ndarray) -> float:
+        """MINRES reports success once the energy of its solution passes a fixed number. Return what brings it near 1."""
+        if self._ksp.getType() != "minres" or self.method.sets("ksp_atol"):
+            return 1.0
+        diagonal = abs(self._moderate.getDiagonal().array)
+        stiff = np.flatnonzero(diagonal)
+        return float(np.sqrt(self.listed.comm.allreduce((right[stiff] ** 2 / diagonal[stiff]).sum()))) or 1.0
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ def test_the_cone_is_round_in_3d(element, enforcement):
 def test_the_work_of_a_closed_cycle_is_lost_in_slip(element, enforcement):
     amplitude = 0.012
     cycle = amplitude * np.concatenate([np.linspace(1, -1, 9)[1:], np.linspace(-1, 1, 9)[1:]])
-    problem = sheared(0.3, amplitude, -amplitude, amplitude, *cycle, cells=(32, 4), increments=1)
+    problem = sheared(0.3, amplitude, -amplitude, amplitude, *cycle, cells=(64, 8), increments=1)
     solution = solve(problem, element, enforcement=enforcement)
     pull = [step.reactions[0].force[0] for step in solution.steps[3:]]
     work = np.trapezoid(pull, [amplitude, *cycle]) + solution.steps[3].strain_energy - solution.strain_energy

@@ -6,7 +6,7 @@ import pytest
 from firedrake.petsc import PETSc
 
 from firecontact._algebra.petsc_internals import stop_at_schur_complement, take_schur_complement
-from firecontact._discrete import firedrake_internals as internals
+from firecontact._runtime import firedrake_internals as internals
 from firecontact._runtime.memory import small_pages
 
 
