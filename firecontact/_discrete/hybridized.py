@@ -87,6 +87,10 @@ class MixedModel(Model):
         # σᵀAσ equals Cσ, and keeps the rigid motions in its kernel to twice as many digits.
         stiffness = self._stress_of_nodal[cells].swapaxes(1, 2) @ (a @ self._stress_of_nodal[cells])
         stiffness += self._springs[cells, None, None] * (self._jumps @ self._jumps.T)
+        # The products still lose digits as ν → ½, and that rounding would strain a loose body that travels far.
+        shifts = np.tile(np.eye(self.dimension)[int(self.is_axisymmetric) :], c.shape[1] // self.dimension)
+        without_shifts = np.eye(c.shape[1]) - shifts.T @ shifts / shifts[0].sum()
+        stiffness = without_shifts @ stiffness @ without_shifts
         self.stiffness[cells] = (stiffness + stiffness.swapaxes(1, 2)) / 2
 
     def _trace_jumps(self) -> np.ndarray:

@@ -29,6 +29,11 @@ def test_a_case_of_each_family(seed):
     assert record.verdict in (Verdict.RIGHT, Verdict.REFUSED_RIGHTLY), record
 
 
+@pytest.mark.parametrize("seed", [521, 686], ids=["MINRES in large units", "a soft penalty beside stiff cells"])
+def test_a_hard_case(seed):
+    assert try_case(seed, fd.COMM_SELF).verdict == Verdict.RIGHT
+
+
 def test_a_replay_on_two_ranks(mpi):
     run = mpi(None, "-m", "stress", "--seed", 30, "--ranks", 2, cwd=ROOT)
     assert run.returncode == 0 and "seed 30 (pushed_block, 2 ranks): right" in run.stdout, run.stdout + run.stderr
