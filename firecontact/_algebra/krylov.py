@@ -219,7 +219,7 @@ class KrylovSolver(SparseSolver):
         return unit * x[: len(b)]
 
     def _unit(self, right: np.ndarray) -> float:
-        """MINRES reports success once the energy of its solution passes a fixed number. Return what brings it near 1."""
+        """MINRES reports success once its solution passes a fixed energy. Return the unit that makes that about 1."""
         if self._ksp.getType() != "minres" or self.method.sets("ksp_atol"):
             return 1.0
         diagonal = abs(self._moderate.getDiagonal().array)
