@@ -36,7 +36,7 @@ WRONG = """
 
 def test_the_built_in_plugins_conform(tmp_path):
     run = launch(None, [*SUITE, "-k", "primal or mixed"], cwd=tmp_path)
-    assert run.returncode == 0 and "36 passed" in run.stdout, run.stdout
+    assert run.returncode == 0 and "48 passed" in run.stdout, run.stdout
 
 
 @pytest.mark.parametrize(("name", "test"), [("laplace", "test_patch"), ("padded", "test_units")])
@@ -59,7 +59,7 @@ def test_the_example_package_installs_solves_and_conforms(command, tmp_path):
     assert run.returncode == 0, run.stderr
     assert json.loads((tmp_path / "out/summary.json").read_text())["strain_energy"] == pytest.approx(2.428e-5, rel=3e-3)
     suite = launch(None, [*SUITE, "-k", "hu-zhang"], **found)
-    assert suite.returncode == 0 and "9 passed" in suite.stdout, suite.stdout
+    assert suite.returncode == 0 and "12 passed" in suite.stdout, suite.stdout
 
 
 def imports(path):
