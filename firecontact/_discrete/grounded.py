@@ -13,7 +13,7 @@ from firecontact._discrete.model import Model
 from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
-from firecontact._runtime.parallel import summed, together
+from firecontact._runtime.parallel import summed
 
 # Dense work on so many unknowns costs next to nothing.
 _LEAST_PATCH = 600
@@ -39,27 +39,6 @@ class OnSprings(Subdomain):
         blocks[np.searchsorted(rows, self._edge)] = super().framed_stiffness()[1]
         np.einsum("cii->ci", blocks)[:] += self._on_cells[rows]
         return rows, blocks
-
-
-class ForceReduction(SchurReduction):
-    """A reduction for right sides that are no load on the cells, such as the Robin data of an interface."""
-
-    def condense_forces(self, forces: np.ndarray) -> np.ndarray:
-        """Return the forces on the listed unknowns that stand for a right side on this rank's unknowns."""
-        comm, reduced = self._subdomain.comm, np.zeros(self._skeleton.size)
-        with together(comm):
-            reduced[self._places] = self._factor.condense(forces[self._inner_rows])
-        listed, seams = np.split(self._skeleton.read(forces) + summed(comm, reduced), [self._listed])
-        return listed + self._seams.condense(seams) if self._seams else listed
-
-    def expand_unknowns(self, values: np.ndarray) -> np.ndarray:
-        """Return this rank's unknowns under the last right side, from the listed ones."""
-        skeleton = np.append(values, self._seams.expand(values)) if self._seams else values
-        x = np.zeros(self._subdomain.local_size)
-        with together(self._subdomain.comm):
-            x[self._inner_rows] = self._factor.expand(skeleton[self._places])
-        self._skeleton.add(x, skeleton)
-        return x
 
 
 class PatchSolver(SpringSolver):
@@ -133,5 +112,5 @@ class PatchSolver(SpringSolver):
 
     def _factor(self, patch: np.ndarray) -> None:
         self._patch, self._attachments = None, None
-        self._reduction = ForceReduction(self._subdomain, self._nodes[patch], self._axes[patch], self.method)
+        self._reduction = SchurReduction(self._subdomain, self._nodes[patch], self._axes[patch], self.method)
         self._dense, self._patch = DenseSolver(self._reduction.stiffness, self.method), patch

@@ -49,21 +49,28 @@ class SchurReduction(Reduction):
         self.stiffness = self._seams.stiffness if self._seams else np.ascontiguousarray(own)
 
     def condense(self, load: Load) -> np.ndarray:
-        self._load, self._forces = load, self._subdomain.right_side(load)
-        forces = np.zeros(self._skeleton.size)
-        with together(self._subdomain.comm):
-            forces[self._places] = self._factor.condense(self._forces[self._inner_rows])
-        forces = self._skeleton.read(self._forces) + summed(self._subdomain.comm, forces)
-        listed, seams = np.split(forces, [self._listed])
-        return listed + self._seams.condense(seams) if self._seams else listed
+        self._load = load
+        return self.condense_forces(self._subdomain.right_side(load))
 
     def expand(self, values: np.ndarray) -> State:
+        return self._subdomain.state(self.expand_unknowns(values), self._load)
+
+    def condense_forces(self, forces: np.ndarray) -> np.ndarray:
+        """Return the forces on the listed unknowns that stand for a right side on this rank's unknowns."""
+        comm, reduced = self._subdomain.comm, np.zeros(self._skeleton.size)
+        with together(comm):
+            reduced[self._places] = self._factor.condense(forces[self._inner_rows])
+        listed, seams = np.split(self._skeleton.read(forces) + summed(comm, reduced), [self._listed])
+        return listed + self._seams.condense(seams) if self._seams else listed
+
+    def expand_unknowns(self, values: np.ndarray) -> np.ndarray:
+        """Return this rank's unknowns under the last right side, from the listed ones."""
         skeleton = np.append(values, self._seams.expand(values)) if self._seams else values
-        x = np.zeros(len(self._forces))
+        x = np.zeros(self._subdomain.local_size)
         with together(self._subdomain.comm):
             x[self._inner_rows] = self._factor.expand(skeleton[self._places])
         self._skeleton.add(x, skeleton)
-        return self._subdomain.state(x, self._load)
+        return x
 
 
 def _factor(piece: Piece, cholmod: Library | None, method: Method) -> PartialFactor:
