@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from collections import Counter
@@ -11,21 +10,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from firecontact._launch import environment
 from stress.trial import RECORD_PREFIX
 from stress.verdict import Record, Verdict, ranks_of
 
 _LEAST_CONVERGED = 0.995
 _GOOD = (Verdict.RIGHT, Verdict.REFUSED_RIGHTLY)
-# Open MPI needs these to start more ranks than cores, and to run in a container. Others ignore them.
-_ENVIRONMENT = {
-    "OMP_NUM_THREADS": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
 
 
 def run(seeds: list[int], ranks: int, verbose: bool = False) -> Iterator[Record]:
@@ -36,7 +26,7 @@ def run(seeds: list[int], ranks: int, verbose: bool = False) -> Iterator[Record]
         with subprocess.Popen(
             [*command, *["verbose"] * verbose, *map(str, waiting)],
             cwd=Path(__file__).parents[1],
-            env=_ENVIRONMENT | dict(os.environ),
+            env=environment(),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             text=True,
