@@ -34,7 +34,7 @@ class Boundary:
     def load(self, problem: Problem, frames: Frames) -> Load:
         """Return the load on all owned cells."""
         model, d, x = self.model, problem.dimension, fd.SpatialCoordinate(problem.mesh)
-        cells, n = model.stiffness.shape[:2]
+        cells, n = model.cell_count, model.cell_unknowns
         body_force = problem.girth * vector(problem.body_force, d, "body_force", x)
         force = cell_tensors(fd.inner(body_force, fd.TestFunction(model.displacement_space)) * fd.dx)
         traction = prescribed = np.broadcast_to(0.0, (cells, n))

@@ -31,11 +31,11 @@ class OnSprings(Subdomain):
         self.select(interface.node, interface.axis).add(stiffness, springs)
         at_nodes = np.zeros((nodes.owned, d))
         at_nodes[self._owned] = stiffness.reshape(-1, d) / self._touches[self._owned, None]
-        self._on_cells = nodes.spread(at_nodes)[self.cell_nodes].reshape(-1, self.model.stiffness.shape[1])
+        self._on_cells = nodes.spread(at_nodes)[self.cell_nodes].reshape(-1, model.cell_unknowns)
 
     def framed_stiffness(self) -> tuple[np.ndarray, np.ndarray]:
         rows = np.union1d(self._edge, np.flatnonzero(self._on_cells.any(axis=1)))
-        blocks = self.model.stiffness[self.cells[rows]]
+        blocks = self.model.matrices[self.cells[rows]]
         blocks[np.searchsorted(rows, self._edge)] = super().framed_stiffness()[1]
         np.einsum("cii->ci", blocks)[:] += self._on_cells[rows]
         return rows, blocks

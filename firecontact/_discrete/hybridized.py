@@ -15,10 +15,11 @@ from itertools import combinations_with_replacement
 import firedrake as fd
 import numpy as np
 
-from firecontact._discrete.model import Cells, Model, State, VolumeTerm, apply, as_function, chunks
+from firecontact._discrete.cell_matrices import CellMatrices, Cells, chunks, sort_into_kinds
+from firecontact._discrete.model import Model, State, VolumeTerm, as_function
 from firecontact._problem.problem import Problem
 from firecontact._problem.values import interpolated
-from firecontact._runtime.firedrake_internals import cell_tensors, plain_polynomials
+from firecontact._runtime.firedrake_internals import cell_tensors, plain_polynomials, some_cell_tensors
 from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Form, Function
 
@@ -45,23 +46,29 @@ class MixedModel(Model):
             form.arguments()[0].function_space() for form in (compliance, divergence, traction)
         )
         super().__init__(problem, space, displacement_space)
-        a, b, c = cell_tensors(compliance), cell_tensors(divergence), cell_tensors(traction)
-        (cells, m, self._in_plane), n = b.shape, c.shape[1]
+        forms = compliance, divergence, traction, *hoop
+        kinds = sort_into_kinds(forms)
+        a, b, c, *of_hoop = (some_cell_tensors(form, kinds.examples) for form in forms)
+        (count, m, self._in_plane), n = b.shape, c.shape[1]
         self.dofs = self._stress_space.dim() + displacement_space.dim() - self._shared_tractions()
         self._hoop_space = hoop[1].arguments()[0].function_space() if hoop else None
         if self._hoop_space is not None:
-            coupling, own, radial = map(cell_tensors, hoop)
+            coupling, own, radial = of_hoop
             a, b = np.block([[a, coupling], [coupling.swapaxes(1, 2), own]]), np.concatenate([b, radial], axis=2)
             c = np.pad(c, ((0, 0), (0, 0), (0, own.shape[1])))
             self.dofs += self._hoop_space.dim()
         s, rigid = b.shape[2], self.dimension * (self.dimension + 1) // 2
-        self.stiffness, self.lift, self.bubble = (np.empty((cells, *shape)) for shape in ((n, n), (m, n), (m, m)))
-        self._stress_of_nodal, self._stress_of_force = np.empty((cells, s, n)), np.empty((cells, s, m))
         self._jumps = self._trace_jumps() if self._in_plane - m < n - rigid else np.zeros((n, 0))
         lengths = self.volumes ** (1 - 2 / self.dimension) * self.girth(self.centroids)
         self._springs = _SPRING * extremes(self.comm, self.shear)[0] * lengths
-        for chunk in chunks(cells, s * s):
-            self._eliminate(chunk, a[chunk], b[chunk], c[chunk])
+        tables = [np.empty((count, *shape)) for shape in ((n, n), (m, n), (m, m), (s, n), (s, m))]
+        for run in chunks(count, s * s):
+            parts = self._eliminate(a[run], b[run], c[run], self._springs[kinds.examples[run]])
+            for table, part in zip(tables, parts, strict=True):
+                table[run] = part
+        self.matrices, self.lifts, self.bubbles, self._stress_of_nodal, self._stress_of_force = (
+            CellMatrices(table, kinds.of_cells) for table in tables
+        )
         if self.is_axisymmetric:
             self._tie_axis()
 
@@ -76,22 +83,26 @@ class MixedModel(Model):
         self.stiffness[cells, ::2, ::2] += stiffness * own
         self.stiffness[cells, 1::2, 1::2] += stiffness * lag.swapaxes(1, 2) @ lag
 
-    def _eliminate(self, cells: slice, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
-        assert self.lift is not None and self.bubble is not None
+    def _eliminate(self, a: np.ndarray, b: np.ndarray, c: np.ndarray, springs: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return K, L and G of some cells, and their stress unknowns for given x and for given f."""
         solved = np.linalg.solve(a, np.concatenate([b, c], axis=1).swapaxes(1, 2))
         of_displacement, of_trace = solved[:, :, : b.shape[1]], solved[:, :, b.shape[1] :]
-        self.bubble[cells] = np.linalg.inv(b @ of_displacement)
-        self.lift[cells] = self.bubble[cells] @ (b @ of_trace)
-        self._stress_of_nodal[cells] = of_trace - of_displacement @ self.lift[cells]
-        self._stress_of_force[cells] = -of_displacement @ self.bubble[cells]
+        bubble = np.linalg.inv(b @ of_displacement)
+        lift = bubble @ (b @ of_trace)
+        of_nodal, of_force = of_trace - of_displacement @ lift, -of_displacement @ bubble
         # σᵀAσ equals Cσ, and keeps the rigid motions in its kernel to twice as many digits.
-        stiffness = self._stress_of_nodal[cells].swapaxes(1, 2) @ (a @ self._stress_of_nodal[cells])
-        stiffness += self._springs[cells, None, None] * (self._jumps @ self._jumps.T)
+        stiffness = of_nodal.swapaxes(1, 2) @ (a @ of_nodal)
+        stiffness += springs[:, None, None] * (self._jumps @ self._jumps.T)
         # The products still lose digits as ν → ½, and that rounding would strain a loose body that travels far.
         shifts = np.tile(np.eye(self.dimension)[int(self.is_axisymmetric) :], c.shape[1] // self.dimension)
         without_shifts = np.eye(c.shape[1]) - shifts.T @ shifts / shifts[0].sum()
         stiffness = without_shifts @ stiffness @ without_shifts
-        self.stiffness[cells] = (stiffness + stiffness.swapaxes(1, 2)) / 2
+        return (stiffness + stiffness.swapaxes(1, 2)) / 2, lift, bubble, of_nodal, of_force
+
+    @property
+    def has_vertex_patterns(self) -> bool:
+        """Whether a cell leaves some facet values at each vertex to its neighbours, as polynomial stresses do."""
+        return bool(self._jumps.size)
 
     def _trace_jumps(self) -> np.ndarray:
         """Return an orthonormal basis of the facet values that are no trace of a polynomial on the cell."""
@@ -124,7 +135,7 @@ class MixedModel(Model):
         return super()._further_stress_norm(cells, nodal, force) - float(in_springs)
 
     def _stress_unknowns(self, state: State, rows: slice) -> np.ndarray:
-        return apply(self._stress_of_nodal[:, rows], state.nodal) + apply(self._stress_of_force[:, rows], state.force)
+        return (self._stress_of_nodal.times(state.nodal) + self._stress_of_force.times(state.force))[:, rows]
 
     def stress(self, state: State, displacement: Function) -> Function:
         broken = as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")

@@ -8,24 +8,23 @@ L = I and G = 0. A stress method gets there by hybridization, with its nodes on 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 
+from firecontact._discrete.cell_matrices import CellMatrices, Cells, chunks, sort_into_kinds
 from firecontact._discrete.nodes import Nodes
 from firecontact._problem.problem import Problem
 from firecontact._problem.values import at_centroids, interpolated
 from firecontact._runtime.firedrake_internals import (
-    cell_tensors,
     known_on_owned_cells,
     owned_cell_nodes,
     reference_mass,
     reference_nodes,
+    some_cell_tensors,
 )
 from firecontact._runtime.types import Expression, Form, Function, FunctionSpace
-
-# Owned cells, as their numbers or as a slice.
-Cells = np.ndarray | slice
 
 
 @dataclass(frozen=True)
@@ -67,24 +66,32 @@ class VolumeTerm:
     compliance: np.ndarray
 
 
-def chunks(cells: int, numbers: int) -> list[slice]:
-    """Divide cells with so many numbers each into runs whose intermediate arrays stay in the cache."""
-    step = max(1, (1 << 17) // numbers)
-    return [slice(start, start + step) for start in range(0, cells, step)]
+class _PerCell:
+    """An attribute that shows the CellMatrices of another as one array, with a matrix for each cell."""
 
+    def __init__(self, name: str) -> None:
+        self._name = name
 
-def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Multiply each matrix by its vector."""
-    return np.einsum("cij,cj->ci", matrices, vectors)
+    def __get__(self, model: "Model | None", owner: type) -> Any:
+        matrices = getattr(model, self._name, None)
+        return None if matrices is None else matrices.unshared()
+
+    def __set__(self, model: "Model", array: np.ndarray | None) -> None:
+        setattr(model, self._name, None if array is None else CellMatrices(array))
 
 
 class Model(ABC):
-    """A fine discretization. Plugins build one as a DisplacementModel or a MixedModel."""
+    """A fine discretization. Plugins build one as a DisplacementModel or a MixedModel.
 
-    stiffness: np.ndarray
+    The library reads K, L and G as `matrices`, `lifts` and `bubbles`, in which equal cells share their entries.
+    Plugins read and write them as `stiffness`, `lift` and `bubble`, which gives each cell its own.
+    """
+
     dofs: int
-    lift: np.ndarray | None = None
-    bubble: np.ndarray | None = None
+    matrices: CellMatrices
+    lifts: CellMatrices | None = None
+    bubbles: CellMatrices | None = None
+    stiffness, lift, bubble = _PerCell("matrices"), _PerCell("lifts"), _PerCell("bubbles")
 
     def __init__(self, problem: Problem, space: FunctionSpace, displacement_space: FunctionSpace) -> None:
         self.problem = problem
@@ -95,6 +102,7 @@ class Model(ABC):
         self.is_axisymmetric = problem.plane == "axisymmetric"
         self.size = float(np.ptp(problem.bounding_box, axis=0).max())
         self.nodes = Nodes(space)
+        self.cell_count, self.cell_unknowns = len(self.nodes.of_cells), self.nodes.of_cells.shape[1] * self.dimension
         self.reference_nodes = reference_nodes(space)
         self.reference_mass = reference_mass(displacement_space)
         self.vertices = Nodes(problem.mesh.coordinates.function_space())
@@ -117,7 +125,7 @@ class Model(ABC):
         return self.vertices.ids[self.vertices.of_cells]
 
     def _measure_cells(self) -> None:
-        count, d = len(self.nodes.of_cells), self.dimension
+        count, d = self.cell_count, self.dimension
         self.centroids, self.volumes = np.empty((count, d)), np.empty(count)
         for cells in chunks(count, d * d):
             corners = self.corners(cells)
@@ -158,8 +166,8 @@ class Model(ABC):
     @cached_property
     def node_stiffness(self) -> np.ndarray:
         """The diagonal of the assembled stiffness matrix at each owned node, as the mean of its components."""
-        diagonal = self.nodes.sum_cells(self.nodes.of_cells, np.einsum("cii->ci", self.stiffness))
-        return self.nodes.add_up(diagonal @ np.full((self.dimension, 1), 1 / self.dimension))[:, 0]
+        diagonal = self.nodes.sum_cells(self.nodes.of_cells, self.matrices.node_diagonals(self.dimension))
+        return self.nodes.add_up(diagonal)[:, 0]
 
     @cached_property
     def bodies(self) -> tuple[int, np.ndarray]:
@@ -176,14 +184,14 @@ class Model(ABC):
 
     def nodal_forces(self, cells: Cells, load: Load) -> np.ndarray:
         """Return t + Lᵀf for the load of the given cells. The result may be the load's own array."""
-        lifted = load.force if self.lift is None else np.einsum("cij,ci->cj", self.lift[cells], load.force)
+        lifted = load.force if self.lifts is None else self.lifts.times(load.force, cells, transposed=True)
         return lifted if load.traction.strides[0] == 0 else load.traction + lifted
 
     def state(self, cells: Cells, nodal: np.ndarray, force: np.ndarray) -> State:
         """Complete the nodal displacements of the given cells to a solution."""
-        if self.lift is None or self.bubble is None:
+        if self.lifts is None or self.bubbles is None:
             return State(nodal, force, nodal)
-        return State(nodal, force, apply(self.lift[cells], nodal) + apply(self.bubble[cells], force))
+        return State(nodal, force, self.lifts.times(nodal, cells) + self.bubbles.times(force, cells))
 
     def _without_translation(self, nodal: np.ndarray) -> np.ndarray:
         """Return displacements relative to each cell's first node, so that a large rigid motion costs fewer digits."""
@@ -194,25 +202,25 @@ class Model(ABC):
     def inner_forces(self, state: State) -> tuple[np.ndarray, float]:
         """Return Kx for each owned cell of a solution, and ∫σ:Aσ over them."""
         forces, total = np.empty(state.nodal.shape), 0.0
-        for cells in chunks(len(forces), self.stiffness.shape[1] ** 2):
+        for cells in chunks(len(forces), 4 * self.cell_unknowns):
             relative = self._without_translation(state.nodal[cells])
-            forces[cells] = apply(self.stiffness[cells], relative)
+            forces[cells] = self.matrices.times(relative, cells)
             total += float(np.vdot(relative, forces[cells]))
         return forces, total + self._further_stress_norm(slice(None), state.nodal, state.force)
 
     def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
         """Return ∫σ:Aσ over the given cells of this rank."""
         total = self._further_stress_norm(cells, nodal, force)
-        for rows in chunks(len(cells), nodal.shape[1] ** 2):
+        for rows in chunks(len(cells), 4 * self.cell_unknowns):
             relative = self._without_translation(nodal[rows])
-            total += float(np.vdot(relative, apply(np.take(self.stiffness, cells[rows], axis=0), relative)))
+            total += float(np.vdot(relative, self.matrices.times(relative, cells[rows])))
         return total
 
     def _further_stress_norm(self, cells: Cells, nodal: np.ndarray, force: np.ndarray | None) -> float:
         """Return what ∫σ:Aσ has beyond xᵀKx."""
-        if force is None or self.bubble is None:
+        if force is None or self.bubbles is None:
             return 0.0
-        return float(np.vdot(force, apply(self.bubble[cells], force)))
+        return float(np.vdot(force, self.bubbles.times(force, cells)))
 
     def displacement_norm(self, cells: np.ndarray, displacement: np.ndarray) -> float:
         """Return ∫u·u over the given cells of this rank."""
@@ -256,7 +264,8 @@ class DisplacementModel(Model):
     def __init__(self, problem: Problem, stiffness: Form) -> None:
         space = stiffness.arguments()[0].function_space()
         super().__init__(problem, space, space)
-        self.stiffness = cell_tensors(stiffness)
+        kinds = sort_into_kinds([stiffness])
+        self.matrices = CellMatrices(some_cell_tensors(stiffness, kinds.examples), kinds.of_cells)
         self.dofs = space.dim()
 
     def stress(self, state: State, displacement: Function) -> Function:

@@ -50,7 +50,7 @@ class Piece:
 
         slots = subdomain.incidence(np.arange(cells * width, dtype=PETSc.IntType)).tocsc()
         edge, framed = subdomain.framed_stiffness()
-        source = subdomain.cells.astype(PETSc.IntType)
+        source = model.matrices.kind[subdomain.cells].astype(PETSc.IntType)
         source[edge] = ~np.arange(len(edge))
         # This is room for cells that share no entry. What stays untouched takes no memory.
         room = cells * (d * width) * (d * width + 1) // 2
@@ -58,7 +58,7 @@ class Piece:
         indices = (order, place, subdomain.cell_nodes, slots.indptr, slots.data, source)
         arrays = (
             *(np.ascontiguousarray(array, PETSc.IntType) for array in indices),
-            *(np.ascontiguousarray(array, float) for array in (model.stiffness, framed)),
+            *(np.ascontiguousarray(array, float) for array in (model.matrices.table, framed)),
             *(np.full(size, -1, np.int64), starts, rows, values),
         )
         self._assemble(c_int64(size), *(array.ctypes for array in arrays))

@@ -4,6 +4,7 @@ It lives on the one mesh, as index sets. Its unknowns are the components of its 
 Fixed unknowns stay in the system, decoupled and zero, so that matrices keep their blocks.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,9 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._algebra.indexing import Selection, components, empty_matrix
+from firecontact._discrete.cell_matrices import Cells, apply, chunks
 from firecontact._discrete.frames import Frames
-from firecontact._discrete.model import Cells, Load, Model, State, VolumeTerm, apply, chunks
+from firecontact._discrete.model import Load, Model, State, VolumeTerm
 from firecontact._discrete.rigid import rigid_modes
 from firecontact._runtime.types import Mat, SparseMatrix, Vec
 
@@ -94,26 +96,30 @@ class Subdomain:
 
     def framed_stiffness(self) -> tuple[np.ndarray, np.ndarray]:
         """Return which of the cells have a node with a frame, and their stiffness on the unknowns."""
-        return self._edge, self._in_frames(self._edge, self.model.stiffness[self.cells[self._edge]])
+        return self._edge, self._in_frames(self._edge, self.model.matrices[self.cells[self._edge]])
 
     def _in_frames(self, rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         frame, fixed = self.cell_frames(rows)
         coupled = ~(fixed[:, :, None] | fixed[:, None, :]) | np.eye(blocks.shape[1], dtype=bool)
         return (frame.swapaxes(1, 2) @ blocks @ frame) * coupled
 
-    def _fill(self, matrix: Mat, without: VolumeTerm | None) -> Mat:
-        n = self.model.stiffness.shape[1]
-        for chunk in chunks(len(self.cells), n * n):
-            cells, start = self.cells[chunk], chunk.start
-            blocks = np.take(self.model.stiffness, cells, axis=0)
+    def cell_blocks(self, without: VolumeTerm | None = None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of the cells, with their stiffness on the unknowns."""
+        for run in chunks(len(self.cells), self.model.cell_unknowns**2):
+            cells = self.cells[run]
+            blocks = self.model.matrices[cells]
             if without is not None:
                 flux = without.flux[cells]
                 blocks -= without.weight[cells, None, None] * flux[:, :, None] * flux[:, None, :]
-            edge = self._edge[slice(*np.searchsorted(self._edge, [start, chunk.stop]))]
+            edge = self._edge[slice(*np.searchsorted(self._edge, [run.start, run.stop]))]
             if len(edge):
-                blocks[edge - start] = self._in_frames(edge, blocks[edge - start])
-            rows = self._numbers[self.cell_nodes[chunk]]
-            matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(cells), -1), PETSc.InsertMode.ADD)
+                blocks[edge - run.start] = self._in_frames(edge, blocks[edge - run.start])
+            yield run, blocks
+
+    def _fill(self, matrix: Mat, without: VolumeTerm | None) -> Mat:
+        for run, blocks in self.cell_blocks(without):
+            rows = self._numbers[self.cell_nodes[run]]
+            matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(rows), -1), PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix
 
@@ -147,7 +153,7 @@ class Subdomain:
         forces = model.nodes.sum_cells(self.cell_nodes, model.nodal_forces(self.cells, load))
         if load.prescribed.strides[0]:
             forces -= model.nodes.sum_cells(
-                self.cell_nodes[edge], apply(model.stiffness[self.cells[edge]], load.prescribed[edge])
+                self.cell_nodes[edge], model.matrices.times(load.prescribed[edge], self.cells[edge])
             )
         return self._in_unknowns(forces, self._basis.swapaxes(1, 2))
 
@@ -163,7 +169,7 @@ class Subdomain:
         at_nodes[self._owned] = x.reshape(-1, self.model.dimension)
         at_nodes = nodes.spread(at_nodes)
         at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
-        return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.stiffness.shape[1])
+        return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.cell_unknowns)
 
     def state(self, x: np.ndarray, load: Load) -> State:
         """Return the solution on the cells that the unknowns x stand for."""

@@ -33,25 +33,62 @@ def cell_tensors(form: Form, markers: tuple[int, ...] | None = None) -> np.ndarr
     The shape is (cells, test unknowns[, trial unknowns]). `ds` is the whole boundary of each cell,
     or with `markers` its share of those mesh boundaries.
     """
-    spaces = [argument.function_space() for argument in form.arguments()]
-    mesh = spaces[0].mesh()
-    shape = [space.finat_element.space_dimension() * space.block_size for space in spaces]
-    result = op2.Dat(op2.DataSet(mesh.cell_set, int(np.prod(shape))), dtype=float)
-    # Counting versions would make a PETSc vector of the same size, which nothing needs.
-    result.increment_dat_version = lambda: None
-    for kernel in compile_form(form, "cell_tensors"):
-        info = kernel.kinfo
-        if info.integral_type not in ("cell", "exterior_facet") or tuple(info.subdomain_id) != ("otherwise",):
-            raise InputError("the forms of a discretization may hold plain dx and ds integrals only")
-        if markers is not None:
-            facets = mesh.exterior_facets
+    mesh, shape = _mesh_and_shape(form)
+    result = _tensors(mesh.cell_set, shape)
+    if markers is None:
+        _integrate(form, mesh.cell_set, result(op2.INC))
+    else:
+        facets = mesh.exterior_facets
+        for info in _kernels(form):
             arguments = _arguments(form, info, "exterior_facet_node_map", facets.local_facet_dat)
             op2.parloop(info.kernel, facets.subset(markers), result(op2.INC, facets.facet_cell_map), *arguments)
-            continue
+    return result._data[: mesh.cell_set.size].reshape(-1, *shape)
+
+
+def some_cell_tensors(form: Form, cells: np.ndarray) -> np.ndarray:
+    """Return the `cell_tensors` of the given owned cells alone, which are in rising order."""
+    mesh, shape = _mesh_and_shape(form)
+    rows, chosen = np.zeros(mesh.cell_set.total_size, dtype=fd.utils.IntType), op2.Set(len(cells), comm=mesh.comm)
+    rows[cells] = np.arange(len(cells))
+    result = _tensors(chosen, shape)
+    _integrate(form, op2.Subset(mesh.cell_set, cells), result(op2.INC, op2.Map(mesh.cell_set, chosen, 1, rows)))
+    return result._data.reshape(-1, *shape)
+
+
+def kernel_coefficients(form: Form) -> list[Function]:
+    """Return the Functions whose values on a cell the form's kernels read, but for the coordinates."""
+    functions = []
+    for info in _kernels(form):
+        functions += [*_FormHandler.iter_active_cell_sizes(form, info), *_FormHandler.iter_active_coefficients(form, info)]
+    return [function for function in functions if not isinstance(function.dat, op2.Global)]
+
+
+def _mesh_and_shape(form: Form) -> tuple[Mesh, list[int]]:
+    spaces = [argument.function_space() for argument in form.arguments()]
+    return spaces[0].mesh(), [space.finat_element.space_dimension() * space.block_size for space in spaces]
+
+
+def _tensors(cells: Any, shape: list[int]) -> Any:
+    result = op2.Dat(op2.DataSet(cells, int(np.prod(shape))), dtype=float)
+    # Counting versions would make a PETSc vector of the same size, which nothing needs.
+    result.increment_dat_version = lambda: None
+    return result
+
+
+def _kernels(form: Form) -> list[Any]:
+    kernels = [kernel.kinfo for kernel in compile_form(form, "cell_tensors")]
+    for info in kernels:
+        if info.integral_type not in ("cell", "exterior_facet") or tuple(info.subdomain_id) != ("otherwise",):
+            raise InputError("the forms of a discretization may hold plain dx and ds integrals only")
+    return kernels
+
+
+def _integrate(form: Form, cells: Any, result: Any) -> None:
+    mesh = _mesh_and_shape(form)[0]
+    for info in _kernels(form):
         for facet in range(mesh.topological_dimension + 1 if info.integral_type == "exterior_facet" else 1):
             number = op2.Global(1, facet, dtype=np.uint32, comm=mesh.comm)
-            op2.parloop(info.kernel, mesh.cell_set, result(op2.INC), *_arguments(form, info, "cell_node_map", number))
-    return result._data[: mesh.cell_set.size].reshape(-1, *shape)
+            op2.parloop(info.kernel, cells, result, *_arguments(form, info, "cell_node_map", number))
 
 
 def _arguments(form: Form, info: Any, node_map: str, facet_number: Any) -> list[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from firecontact._contact.geometry import ContactGeometry
 from firecontact._discrete.boundary import Boundary
-from firecontact._discrete.model import Load, apply
+from firecontact._discrete.model import Load
 from firecontact._discrete.rigid import RigidModes
 from firecontact._discrete.supports import Supports
 from firecontact._problem.problem import Problem
@@ -65,5 +65,5 @@ class Loads:
         if supports.frames.values.any():
             cells = np.flatnonzero(self.load.prescribed.any(axis=1))
             self.scale += model.comm.allreduce(
-                float(abs(apply(model.stiffness[cells], self.load.prescribed[cells])).sum())
+                float(abs(model.matrices.times(self.load.prescribed[cells], cells)).sum())
             )

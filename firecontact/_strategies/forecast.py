@@ -42,7 +42,7 @@ def forecast(model: Model, factor: FactorSize, dense: int, solves: int) -> Forec
     `solves` is how many times as long the whole load path takes as a single frictionless solve.
     """
     ranks = model.comm.size
-    entries = model.space.dim() * (45 if model.stiffness.shape[1] == 12 else 70) / ranks
+    entries = model.space.dim() * (45 if model.cell_unknowns == 12 else 70) / ranks
     factoring = factor.flops / ranks * (1 if dense else _REFACTORING * solves)
     direct = _ORDERING * entries + (factoring + (1.2 + 0.01 * solves) * float(dense) ** 3) / _FLOPS_PER_SECOND
     least, greatest = extremes(model.comm, model.shear)
@@ -57,9 +57,9 @@ def forecast(model: Model, factor: FactorSize, dense: int, solves: int) -> Forec
 def _steps_without_contrast(model: Model) -> float:
     """Return the typical Krylov steps of one frictionless solve."""
     incompressibility = max(extremes(model.comm, model.lame / model.shear)[1] / 1.5, 1)
-    if model.lift is not None:
+    if model.lifts is not None:
         return 100 * (1 + 2 * float(np.log10(incompressibility)))
-    return (20 if model.stiffness.shape[1] == 12 else 35) * incompressibility**0.5
+    return (20 if model.cell_unknowns == 12 else 35) * incompressibility**0.5
 
 
 def memory_per_rank(comm: Comm) -> float:

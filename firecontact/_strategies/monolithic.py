@@ -16,7 +16,7 @@ from firecontact._subproblems.whole import CondensedBody, SparseBody
 class Monolithic(Strategy):
     def __init__(self, model: Model, unknowns: ContactUnknowns, plan: Plan) -> None:
         self._body = (CondensedBody if plan.condense_whole else SparseBody)(model, unknowns, plan.method("monolithic"))
-        self.contact_system, self.in_strip = self._body.system, np.zeros(len(model.stiffness), dtype=bool)
+        self.contact_system, self.in_strip = self._body.system, np.zeros(model.cell_count, dtype=bool)
         self.choices = {"strategy": "monolithic", **self._body.settings}
 
     def restart(self, guess: np.ndarray | None) -> None:

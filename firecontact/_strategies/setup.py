@@ -57,7 +57,7 @@ class Setup:
         self._strip_width: float | None = None
         self._offline_seconds = 0.0
         split = self._split(problem, geometry) if request.settings.strategy == "hybrid" and geometry.sides else None
-        cells = split.bulk if split else Subdomain(model, np.arange(len(model.stiffness)), unknowns.frames)
+        cells = split.bulk if split else Subdomain(model, np.arange(model.cell_count), unknowns.frames)
         is_shared = model.comm.size > 1
         strip = Subdomain(model, np.flatnonzero(split.in_strip), unknowns.frames) if split and is_shared else None
         work = Workload(

@@ -9,7 +9,7 @@ from firecontact._contact.newton import krylov_tolerance
 from firecontact._contact.solve import solve_inner
 from firecontact._contact.system import ContactSystem, Tangent
 from firecontact._controller.subproblem import Trace
-from firecontact._discrete.model import State, apply
+from firecontact._discrete.model import State
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._subproblems.assembled import AssembledStrip
@@ -102,9 +102,7 @@ class BorderedBulk(Side):
     def _strip_force(self) -> np.ndarray:
         """Return the force that holds the strip's side of the interface, at the present solution."""
         strip = self._strip.subdomain
-        inner = apply(
-            strip.model.stiffness[strip.cells], self._whole.subdomain.nodal(self.system.current.x, strip.cells)
-        )
+        inner = strip.model.matrices.times(self._whole.subdomain.nodal(self.system.current.x, strip.cells), strip.cells)
         return self._on_strip.read(strip.forces(inner)) - self._load_on_interface
 
     def _expand(self, x: np.ndarray) -> State:

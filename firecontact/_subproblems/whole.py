@@ -23,7 +23,7 @@ class WholeBody(ABC):
     settings: dict[str, Any] = {}
 
     def __init__(self, model: Model, unknowns: ContactUnknowns) -> None:
-        self.subdomain = Subdomain(model, np.arange(len(model.stiffness)), unknowns.frames)
+        self.subdomain = Subdomain(model, np.arange(model.cell_count), unknowns.frames)
         self._listed = self.subdomain.select(unknowns.node, unknowns.axis)
         self._ramp = Ramp(self._right_side)
 
