@@ -12,8 +12,15 @@ from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
 from firecontact._runtime.errors import SolverError
 
+# The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.
+DENSE_LIMIT = 9000
 # Where rows have more entries than this on average, their flexibility is worth keeping between solves.
 _LONG_ROW = 6
+
+
+def worth_condensing(size: int, dimension: int) -> int:
+    """Return up to how many of a body's `size` unknowns dense algebra costs less than factoring it again and again."""
+    return max(500, int(np.cbrt(400 * size**1.5 if dimension == 2 else 200 * float(size) ** 2)))
 
 
 def mirror_lower(matrix: np.ndarray) -> np.ndarray:

@@ -21,6 +21,21 @@ def as_vector(values: np.ndarray, comm: Comm) -> Vec:
     return PETSc.Vec().createWithArray(values, comm=comm)
 
 
+def product(matrix: Mat, x: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """Multiply a matrix, or its transpose, by this rank's entries of a vector."""
+    result = np.empty(matrix.local_size[transposed])
+    (matrix.multTranspose if transposed else matrix.mult)(as_vector(x, matrix.comm), as_vector(result, matrix.comm))
+    return result
+
+
+def from_local_rows(rows: SparseMatrix, comm: Comm, own_columns: int | None = None, block: int = 1) -> Mat:
+    """Return a matrix from this rank's rows. It owns as many columns as rows, unless `own_columns` says otherwise."""
+    rows.sort_indices()
+    sizes = (rows.shape[0], None), (rows.shape[0] if own_columns is None else own_columns, None)
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data.astype(float, copy=False)
+    return PETSc.Mat().createAIJ(sizes, block, csr=csr, comm=comm)
+
+
 def empty_matrix(comm: Comm, lengths: np.ndarray, block: int = 1) -> Mat:
     """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
     # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
@@ -36,8 +51,7 @@ def owned_rows(entries: SparseMatrix, like: Mat) -> Mat:
     rows = sparse.csr_array(
         (entries.data[mine], (entries.row[mine] - first, entries.col[mine])), shape=(end - first, like.size[1])
     )
-    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data.astype(float)
-    return PETSc.Mat().createAIJ(like.sizes, like.getBlockSize(), csr=csr, comm=like.comm)
+    return from_local_rows(rows, like.comm, block=like.getBlockSize())
 
 
 @dataclass(frozen=True)

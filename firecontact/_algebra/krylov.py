@@ -5,8 +5,9 @@ x = S x̃, where S shrinks the stretch of each stiff spring by a factor σ. In t
 stiffness σ²k, and the preconditioner is built for A with such springs. One interpolation serves all sets of springs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._algebra.balancing import Balancing
-from firecontact._algebra.indexing import Selection, as_vector
-from firecontact._algebra.ksp import CG, FIELDSPLIT, GMRES, THINNED, check_solved
+from firecontact._algebra.indexing import Selection
+from firecontact._algebra.iteration import Iteration
+from firecontact._algebra.ksp import CG, GMRES, THINNED
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
 from firecontact._algebra.springs import Attachment, Springs
-from firecontact._runtime.errors import SolverError
 from firecontact._runtime.parallel import summed
 from firecontact._runtime.types import KSP, PC, Mat, Vec
 
@@ -30,17 +31,6 @@ _MODERATE = 4.0
 _FORCE_ACCURACY = 0.1
 _MOST_REFINEMENTS = 6
 _REBUILD = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reuse_interpolation")
-
-
-class KrylovFailure(SolverError):
-    """A Krylov solve has not converged. A factorization of the same matrix may well succeed."""
-
-
-@dataclass(frozen=True)
-class Budgeted(Method):
-    """A method whose Krylov solver fails once all its solves together have taken so many `steps`."""
-
-    steps: int
 
 
 class _ScaledOperator:
@@ -95,13 +85,22 @@ class KrylovSolver(SparseSolver):
     is_direct = False
 
     def __init__(
-        self, matrix: Mat, listed: Selection, method: Method, modes: SoftModes, stiff_part: Mat | None = None
+        self,
+        matrix: Mat,
+        listed: Selection,
+        method: Method,
+        modes: Callable[[], SoftModes],
+        stiff_part: Mat | None = None,
     ) -> None:
         super().__init__(matrix, listed, method, stiff_part)
-        self._near_kernel, self._clusters = _orthonormal(modes.rigid), modes.clusters
+        self._find_modes = modes
+
+    @cached_property
+    def _modes(self) -> SoftModes:
+        return self._find_modes()
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        options = CG if self._clusters is None else CG | THINNED
+        options = CG if self._modes.clusters is None else CG | THINNED
         if not symmetric:
             return options | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.
@@ -124,7 +123,7 @@ class KrylovSolver(SparseSolver):
 
     def _set_up(self, matrix: Mat, attachment: Attachment) -> None:
         self._moderate = matrix.copy() if matrix is self._base else matrix
-        self._moderate.setNearNullSpace(self._near_kernel)
+        self._moderate.setNearNullSpace(_orthonormal(self._modes.rigid))
         self._added = sparse.csr_array((self.listed.size,) * 2)
         self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))
         self._balancing: Balancing | None = None
@@ -138,6 +137,7 @@ class KrylovSolver(SparseSolver):
         if self._defaults["pc_type"] == "cholesky" or self.method.option("pc_type") in ("cholesky", "lu"):
             self._defaults |= {"pc_factor_mat_solver_type": "mumps"}
         self._ksp = self._new_ksp(self._defaults, self._shell, self._approximation)
+        self._iteration = Iteration(self._ksp, self.method, self._defaults, self._add_coarse_space)
 
     def _set_springs(self, local: LocalResponse) -> None:
         measuring = local.springs.measuring
@@ -162,7 +162,7 @@ class KrylovSolver(SparseSolver):
         contrast. A solve that leaves a hundredth of those would leave the active set to chance.
         """
         x, forces = super().solve(springs, b, stretch, tolerance)
-        if self._clusters is None or not len(forces) or self.method.sets("ksp_rtol"):
+        if self._modes.clusters is None or not len(forces) or self.method.sets("ksp_rtol"):
             return x, forces
         last = np.inf
         for _ in range(_MOST_REFINEMENTS):
@@ -179,40 +179,18 @@ class KrylovSolver(SparseSolver):
 
     def _add_coarse_space(self) -> None:
         """Put the coarse solves around GAMG. Any other preconditioner is the user's own, and stays as it is."""
-        if self._clusters is None or self._balancing is not None:
+        if self._modes.clusters is None or self._balancing is not None or self._has_levels:
             return
         self._ksp.setUp()
         ksp = self._displacement_ksp()
         if ksp is not None and ksp.pc.getType() == "gamg":
-            self._balancing = Balancing(ksp, self._clusters)
-
-    def _run(self, b: np.ndarray, x: np.ndarray) -> None:
-        try:
-            if not self._has_levels:
-                self._add_coarse_space()
-            self._ksp.solve(as_vector(b, self.listed.comm), as_vector(x, self.listed.comm))
-        except PETSc.Error as error:
-            # An interrupt arrives in one of our callbacks, and must not pass for a failed solve.
-            if isinstance(cause := error.__cause__ or error.__context__, KeyboardInterrupt):
-                raise cause from None
-            raise
+            self._balancing = Balancing(ksp, self._modes.clusters)
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
         right = np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
-        x = np.zeros(len(right))
         self._scaled.scale_forces(right)
-        if not self.method.sets("ksp_rtol"):
-            # GMRES measures the residual in a norm that says less about the error than that of CG or MINRES.
-            self._ksp.setTolerances(rtol=max(tolerance * (1e-2 if self._ksp.getType() == "gmres" else 1), 1e-11))
-        if isinstance(self.method, Budgeted):
-            self._ksp.setTolerances(max_it=int(np.clip(self.method.steps - self.iterations, 1, self._ksp.max_it)))
         unit = self._unit(right)
-        try:
-            with self.method.inserted(self._defaults):
-                self._run(right / unit, x)
-        except SolverError as error:
-            raise KrylovFailure(str(error)) from None
-        check_solved(self._ksp, self.method.name, KrylovFailure)
+        x = self._iteration.run(right / unit, tolerance, self.iterations)
         self._has_levels = True
         self.iterations += self._ksp.its
         self._scaled.scale(x)
@@ -225,60 +203,6 @@ class KrylovSolver(SparseSolver):
         diagonal = abs(self._moderate.getDiagonal().array)
         stiff = np.flatnonzero(diagonal)
         return float(np.sqrt(self.listed.comm.allreduce((right[stiff] ** 2 / diagonal[stiff]).sum()))) or 1.0
-
-
-@dataclass(frozen=True)
-class PressureSplit:
-    """A = `rest` + CᵀWC, where C = `flux` has a row for each pressure and W is diagonal.
-
-    `softness` is 1/W, `compliance` stands for the diagonal of C·rest⁻¹·Cᵀ, and `amplification` is their largest ratio.
-    """
-
-    rest: Mat
-    flux: Mat
-    softness: np.ndarray
-    compliance: np.ndarray
-    amplification: float
-
-
-class PressureSplitSolver(KrylovSolver):
-    """Solves the Stokes-like system [rest Cᵀ; C −W⁻¹] through PETSc's fieldsplit.
-
-    The rest is a compressible stiffness that multigrid handles, and the pressure has a diagonal preconditioner.
-    Neither gets worse as ν → ½.
-    """
-
-    def __init__(self, matrix: Mat, listed: Selection, method: Method, modes: SoftModes, split: PressureSplit) -> None:
-        super().__init__(matrix, listed, method, modes, split.rest)
-        self._split = split
-
-    def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        return FIELDSPLIT if symmetric else FIELDSPLIT | GMRES
-
-    def _operators(self) -> tuple[Mat, Mat]:
-        split, comm = self._split, self.listed.comm
-
-        def diagonal(values: np.ndarray) -> Mat:
-            matrix = PETSc.Mat().createAIJ(((len(values), None),) * 2, nnz=1, comm=comm)
-            matrix.setDiagonal(as_vector(values, comm))
-            return matrix
-
-        system = [[split.rest, PETSc.Mat().createTranspose(split.flux)], [split.flux, diagonal(-split.softness)]]
-        approximation = [[self._moderate, None], [split.flux, diagonal(split.softness + split.compliance)]]
-        return PETSc.Mat().createNest(system, comm=comm), PETSc.Mat().createNest(approximation, comm=comm)
-
-    def _configure(self, ksp: KSP) -> None:
-        ksp.pc.setType("fieldsplit")
-        ksp.pc.setFieldSplitIS(*zip(("displacement", "pressure"), self._approximation.getNestISs()[0], strict=True))
-
-    def _displacement_ksp(self) -> KSP | None:
-        pc = self._ksp.pc
-        inner = pc.getFieldSplitSubKSP()[0] if pc.getType() == "fieldsplit" else None
-        return inner if inner and inner.getOperators()[1] == self._moderate else None
-
-    def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
-        """The forces A x magnify an error in the volume by about λ/μ, so the solve must be that much better."""
-        return super()._solve(b, max(tolerance / self._split.amplification, 1e-11))
 
 
 def _orthonormal(vectors: list[Vec]) -> PETSc.NullSpace:

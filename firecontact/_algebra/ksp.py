@@ -27,7 +27,7 @@ CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
 # At high contrast GAMG coarsens slowly, and its products take half the time of a solve. Dropping the weakest blocks of
 # the interpolation saves a quarter of that. Before PETSc 3.26 the option has another meaning, or none.
 THINNED = {"pc_gamg_prolongator_filter": 0.03} if PETSc.Sys.getVersion() >= (3, 26) else {}
-FIELDSPLIT = {
+PRESSURE_SPLIT = {
     "ksp_type": "minres",
     **_KRYLOV,
     "pc_type": "fieldsplit",
@@ -36,6 +36,22 @@ FIELDSPLIT = {
     **{f"fieldsplit_displacement_{key}": value for key, value in _GAMG.items()},
     "fieldsplit_pressure_ksp_type": "preonly",
     "fieldsplit_pressure_pc_type": "jacobi",
+}
+TWO_LEVEL = {
+    "ksp_type": "cg",
+    **_KRYLOV,
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "multiplicative",
+    "pc_use_amat": False,
+    # Eight smoothing steps cost about as much as a coarse solve. The smoother's eigenvalues are known to be at most 1.
+    "fieldsplit_fine_ksp_type": "chebyshev",
+    "fieldsplit_fine_ksp_chebyshev_eigenvalues": "0.03,1",
+    "fieldsplit_fine_ksp_max_it": 8,
+    "fieldsplit_fine_ksp_norm_type": "none",
+    "fieldsplit_fine_ksp_convergence_test": "skip",
+    "fieldsplit_fine_pc_type": "mat",
+    "fieldsplit_coarse_ksp_type": "preonly",
+    "fieldsplit_coarse_pc_type": "python",
 }
 
 

@@ -33,10 +33,10 @@ class PetscOptions:
         """Say whether the user has set any of these options for a solver, here or in PETSc's own database."""
         return any(key in self._sources(prefix) or PETSc.Options().hasName(prefix + key) for key in keys)
 
-    def tunes(self, prefix: str) -> bool:
-        """Say whether the user has set any option of a solver's KSP, its preconditioner or its factorization."""
+    def tunes(self, prefix: str, starts: tuple[str, ...]) -> bool:
+        """Say whether the user has set any option of a solver that starts in one of these ways."""
         in_database = (key.removeprefix(prefix) for key in PETSc.Options().getAll() if key.startswith(prefix))
-        return any(key.startswith(("ksp_", "pc_", "mat_")) for key in (*self._sources(prefix), *in_database))
+        return any(key.startswith(starts) for key in (*self._sources(prefix), *in_database))
 
     def value(self, prefix: str, key: str) -> str | None:
         """Return what the user has set an option to for a solver, or None."""

@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from firecontact._algebra.indexing import Selection, as_vector, owned_rows
+from firecontact._algebra.indexing import Selection, as_vector, owned_rows, product
 from firecontact._algebra.ksp import MUMPS, check_solved, with_enough_workspace
 from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
@@ -57,9 +57,7 @@ class SparseSolver(SpringSolver):
         self._local: LocalResponse | None = None
 
     def multiply(self, x: np.ndarray) -> np.ndarray:
-        result, comm = np.empty(len(x)), self.listed.comm
-        self._matrix.mult(as_vector(x, comm), as_vector(result, comm))
-        return result
+        return product(self._matrix, x)
 
     def solve(
         self, springs: Springs, b: np.ndarray, stretch: np.ndarray, tolerance: float

@@ -12,10 +12,10 @@ can find its clusters alone, and why long ones can be cut, so that a fibre may b
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from firecontact._algebra.indexing import components
+from firecontact._algebra.indexing import components, from_local_rows
 from firecontact._discrete.model import Model
+from firecontact._discrete.nodes import linked
 from firecontact._discrete.rigid import rigid_modes
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.parallel import extremes, summed
@@ -79,17 +79,12 @@ def _neighbours(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[twins] // corners, order[twins + 1] // corners
 
 
-def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    graph = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
-
-
 def _clusters(model: Model, cells: np.ndarray, band: np.ndarray, width: float) -> np.ndarray:
     """Number the clusters of the given cells from 0. One that is longer than `width` is cut into equal lengths."""
     first, second = _neighbours(model.vertices.of_cells[cells])
     alike = band[first] == band[second]
     first, second = first[alike], second[alike]
-    whole = _components(len(cells), first, second)
+    whole = linked(len(cells), first, second)[1]
     together = np.ones(len(first), dtype=bool)
     for position in model.centroids[cells].T:
         low, high = np.full((2, whole.max(initial=-1) + 1), [[np.inf], [-np.inf]])
@@ -98,7 +93,7 @@ def _clusters(model: Model, cells: np.ndarray, band: np.ndarray, width: float) -
         length = high - low + 1e-6 * width
         piece = ((position - low[whole]) * (np.ceil(length / width) / length)[whole]).astype(int)
         together &= piece[first] == piece[second]
-    return _components(len(cells), first[together], second[together])
+    return linked(len(cells), first[together], second[together])[1]
 
 
 def _shares(subdomain: Subdomain, stiff: np.ndarray, cluster: np.ndarray) -> SparseMatrix:
@@ -131,6 +126,4 @@ def _modes(subdomain: Subdomain, shares: SparseMatrix, rigid: list[Vec]) -> Mat:
     rows, columns = np.broadcast_arrays(components(cluster, k)[:, None, :], components(numbers, d)[:, :, None])
     transposed = sparse.csr_array((modes.ravel(), (rows.ravel(), columns.ravel())), shape=(k * count, subdomain.size))
     transposed.eliminate_zeros()
-    csr = transposed.indptr.astype(PETSc.IntType), transposed.indices.astype(PETSc.IntType), transposed.data
-    sizes = (k * count, None), (subdomain.local_size, None)
-    return PETSc.Mat().createAIJ(sizes, csr=csr, comm=subdomain.comm).transpose(PETSc.Mat())
+    return from_local_rows(transposed, subdomain.comm, subdomain.local_size).transpose(PETSc.Mat())

@@ -120,6 +120,7 @@ class MixedModel(Model):
         return 1 / transmission
 
     def volume_term(self) -> VolumeTerm:
+        """Return the term that a fieldsplit can take as a pressure."""
         girth, d = self.problem.girth, 3 if self.is_axisymmetric else self.dimension
         flux = cell_tensors(fd.inner(girth * fd.FacetNormal(self.problem.mesh), fd.TestFunction(self.space)) * fd.ds)
         # Under a uniform pressure a cell has the harmonic mean of the bulk modulus. Splitting off less than that

@@ -178,10 +178,6 @@ class Model(ABC):
         """Return the stiffness per area of the interface that the paper's coefficient stands for."""
         return transmission
 
-    def volume_term(self) -> VolumeTerm | None:
-        """Return the term that iterative solvers should split off as a pressure field, if any."""
-        return None
-
     def nodal_forces(self, cells: Cells, load: Load) -> np.ndarray:
         """Return t + Lᵀf for the load of the given cells. The result may be the load's own array."""
         lifted = load.force if self.lifts is None else self.lifts.times(load.force, cells, transposed=True)

@@ -67,15 +67,16 @@ class Nodes:
 
     def bodies(self) -> tuple[int, np.ndarray]:
         """Return the number of connected bodies, and the body of each owned cell."""
-        count, label = _components(len(self), self.of_cells[:, :1], self.of_cells[:, 1:])
+        count, label = linked(len(self), self.of_cells[:, :1], self.of_cells[:, 1:])
         label = label + (self.comm.exscan(count) or 0)
         owners = self.spread(label[: self.owned].astype(float)).astype(int)
         links = joined(self.comm, np.column_stack([label, owners])[self.owned :])
-        count, body = _components(self.comm.allreduce(count), links[:, 0], links[:, 1])
+        count, body = linked(self.comm.allreduce(count), links[:, 0], links[:, 1])
         return count, body[label[self.of_cells[:, 0]]]
 
 
-def _components(size: int, first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray]:
+def linked(size: int, first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray]:
+    """Return the number of connected groups in a graph with the given links, and the group of each of its points."""
     first, second = (ends.ravel() for ends in np.broadcast_arrays(first, second))
     graph = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(size, size))
     return connected_components(graph, directed=False)

@@ -11,23 +11,22 @@ from firecontact._algebra.indexing import components
 from firecontact._algebra.ordering import bisection_order, metis_order
 from firecontact._algebra.partial import Triangle
 from firecontact._discrete.subdomain import Subdomain
-from firecontact._runtime.firedrake_internals import compiled
 
 
 class Piece:
     """The stiffness of this rank's cells alone. All ranks make theirs together, and then use it on their own.
 
     The local unknown d·node + axis is a component of a local node. `border` lists those that are not eliminated.
+    A `diagonal` on the subdomain's unknowns is added, each entry divided among the cells at its node.
     """
 
-    def __init__(self, subdomain: Subdomain, border: np.ndarray) -> None:
+    def __init__(self, subdomain: Subdomain, border: np.ndarray, diagonal: np.ndarray | None = None) -> None:
         self._subdomain, self._border, model = subdomain, border, subdomain.model
-        index = f"{np.dtype(PETSc.IntType)}_t"
-        sizes = f"-DDIMENSION={model.dimension}", f"-DNODES={subdomain.cell_nodes.shape[1]}", f"-DINDEX={index}"
-        self._assemble = compiled(Path(__file__).with_suffix(".c"), subdomain.comm, sizes).lower_triangle
+        self._assemble = subdomain.compiled(Path(__file__).with_suffix(".c")).lower_triangle
         self._assemble.restype = None
         self._inner = np.repeat(subdomain.sharing[0], model.dimension).reshape(-1, model.dimension)
         self._inner.flat[border] = False
+        self._sources = subdomain.matrix_sources(diagonal)
 
     def by_bisection(self) -> Triangle:
         """Assemble in an order that costs next to nothing to find, and is as good as any on an even mesh."""
@@ -49,16 +48,13 @@ class Piece:
         place[order] = np.arange(size)
 
         slots = subdomain.incidence(np.arange(cells * width, dtype=PETSc.IntType)).tocsc()
-        edge, framed = subdomain.framed_stiffness()
-        source = model.matrices.kind[subdomain.cells].astype(PETSc.IntType)
-        source[edge] = ~np.arange(len(edge))
         # This is room for cells that share no entry. What stays untouched takes no memory.
         room = cells * (d * width) * (d * width + 1) // 2
         starts, rows, values = np.empty(size + 1, np.int64), np.empty(room, np.int64), np.empty(room)
-        indices = (order, place, subdomain.cell_nodes, slots.indptr, slots.data, source)
+        indices = (order, place, subdomain.cell_nodes, slots.indptr, slots.data)
         arrays = (
             *(np.ascontiguousarray(array, PETSc.IntType) for array in indices),
-            *(np.ascontiguousarray(array, float) for array in (model.matrices.table, framed)),
+            *self._sources,
             *(np.full(size, -1, np.int64), starts, rows, values),
         )
         self._assemble(c_int64(size), *(array.ctypes for array in arrays))

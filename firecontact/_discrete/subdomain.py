@@ -6,6 +6,7 @@ Fixed unknowns stay in the system, decoupled and zero, so that matrices keep the
 
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -16,30 +17,37 @@ from firecontact._discrete.cell_matrices import Cells, apply, chunks
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Load, Model, State, VolumeTerm
 from firecontact._discrete.rigid import rigid_modes
-from firecontact._runtime.types import Mat, SparseMatrix, Vec
+from firecontact._runtime.firedrake_internals import compiled
+from firecontact._runtime.parallel import sum_in_place
+from firecontact._runtime.types import Library, Mat, SparseMatrix, Vec
 
 
 class Subdomain:
-    """The given owned cells of each rank. Any rank may have none."""
+    """The given owned cells of each rank. Any rank may have none.
+
+    `owned_nodes` lists the nodes of its rows on this rank. For each local node, `numbers` has its number among all of
+    the subdomain's, and `is_framed` says whether it has a frame.
+    """
 
     def __init__(self, model: Model, cells: np.ndarray, frames: Frames) -> None:
         self.model, self.cells, self.comm = model, cells, model.comm
         nodes, d = model.nodes, model.dimension
         self.cell_nodes = np.take(nodes.of_cells, cells, axis=0)
         self._touches = nodes.touches(cells)
-        self._owned = np.flatnonzero(self._touches)
-        self.local_size = d * len(self._owned)
+        self.owned_nodes = np.flatnonzero(self._touches)
+        self.local_size = d * len(self.owned_nodes)
         self.size = self.comm.allreduce(self.local_size)
-        self._first = self.comm.exscan(len(self._owned)) or 0
+        self._first = self.comm.exscan(len(self.owned_nodes)) or 0
         numbers = np.full(nodes.owned, -1.0)
-        numbers[self._owned] = self._first + np.arange(len(self._owned))
-        self._numbers = nodes.spread(numbers).astype(PETSc.IntType)
+        numbers[self.owned_nodes] = self._first + np.arange(len(self.owned_nodes))
+        self.numbers = nodes.spread(numbers).astype(PETSc.IntType)
 
         self._framed, rows = frames.find(nodes.ids)
         self._basis, self._fixed = frames.basis[rows], frames.fixed[rows]
         self._frame_of = np.full(len(nodes), -1)
         self._frame_of[self._framed] = np.arange(len(rows))
-        self._edge = np.flatnonzero((self._frame_of[self.cell_nodes] >= 0).any(axis=1))
+        self.is_framed = self._frame_of >= 0
+        self._edge = np.flatnonzero(self.is_framed[self.cell_nodes].any(axis=1))
 
     def cell_frames(self, rows: Cells) -> tuple[np.ndarray, np.ndarray]:
         """For some of the cells, return the matrices T with u = Tq, and which q are fixed."""
@@ -54,8 +62,21 @@ class Subdomain:
         """Return the list of the unknowns with the given global nodes and axes."""
         local = nodes - self.model.nodes.first
         mine = np.flatnonzero((local >= 0) & (local < self.model.nodes.owned))
-        rows = (self._numbers[local[mine]] - self._first) * self.model.dimension + axes[mine]
+        rows = (self.numbers[local[mine]] - self._first) * self.model.dimension + axes[mine]
         return Selection(self.comm, len(nodes), mine, rows, self._first * self.model.dimension)
+
+    def read_nodes(self, listed: Selection, values: np.ndarray) -> np.ndarray:
+        """Take a row of values for each owned node, and return that of each listed unknown, on every rank."""
+        rows = np.zeros((listed.size, *values.shape[1:]))
+        rows[listed.mine] = values[self.owned_nodes[listed.rows // self.model.dimension]]
+        return sum_in_place(self.comm, rows)
+
+    def divided_among_cells(self, x: np.ndarray) -> np.ndarray:
+        """Return each cell's equal share of a vector of unknowns, one row a cell."""
+        nodes, d = self.model.nodes, self.model.dimension
+        at_nodes = np.zeros((nodes.owned, d))
+        at_nodes[self.owned_nodes] = x.reshape(-1, d) / self._touches[self.owned_nodes, None]
+        return nodes.spread(at_nodes)[self.cell_nodes].reshape(-1, self.model.cell_unknowns)
 
     def rows(self, unknowns: np.ndarray) -> np.ndarray:
         """Return the local rows of the unknowns d·node + axis of owned local nodes."""
@@ -69,7 +90,9 @@ class Subdomain:
         foreign = graph[: nodes.owned] @ (np.arange(len(nodes)) >= nodes.owned).astype(float)
         lengths = np.column_stack([inside, outside])
         lengths[: nodes.owned] = np.column_stack([inside[: nodes.owned] - foreign, foreign])
-        bounds = np.minimum(nodes.add_up(lengths)[self._owned], [len(self._owned), (self.size - self.local_size) // d])
+        bounds = np.minimum(
+            nodes.add_up(lengths)[self.owned_nodes], [len(self.owned_nodes), (self.size - self.local_size) // d]
+        )
         return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), without)
 
     @cached_property
@@ -94,9 +117,25 @@ class Subdomain:
         incidence = self.incidence(np.ones(self.cell_nodes.size, dtype=bool))
         return incidence.T.tocsr() @ incidence
 
-    def framed_stiffness(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return which of the cells have a node with a frame, and their stiffness on the unknowns."""
-        return self._edge, self._in_frames(self._edge, self.model.matrices[self.cells[self._edge]])
+    def matrix_sources(self, diagonal: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the cells' stiffness on the unknowns, as the C kernels take it: `source`, `plain` and `framed`.
+
+        A `diagonal` on this rank's unknowns is divided among the cells, and added.
+        """
+        matrices, added = self.model.matrices, None if diagonal is None else self.divided_among_cells(diagonal)
+        rows = self._edge if added is None else np.union1d(self._edge, np.flatnonzero(added.any(axis=1)))
+        blocks, edge = matrices[self.cells[rows]], np.searchsorted(rows, self._edge)
+        blocks[edge] = self._in_frames(self._edge, blocks[edge])
+        if added is not None:
+            np.einsum("cii->ci", blocks)[:] += added[rows]
+        source = matrices.kind[self.cells].astype(PETSc.IntType)
+        source[rows] = ~np.arange(len(rows))
+        return source, np.ascontiguousarray(matrices.table, float), np.ascontiguousarray(blocks, float)
+
+    def compiled(self, source: Path) -> Library:
+        """Compile a C kernel for these cells. It is told their DIMENSION, their NODES and the INDEX type."""
+        sizes = f"-DDIMENSION={self.model.dimension}", f"-DNODES={self.cell_nodes.shape[1]}"
+        return compiled(source, self.comm, (*sizes, f"-DINDEX={np.dtype(PETSc.IntType)}_t"))
 
     def _in_frames(self, rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         frame, fixed = self.cell_frames(rows)
@@ -118,7 +157,7 @@ class Subdomain:
 
     def _fill(self, matrix: Mat, without: VolumeTerm | None) -> Mat:
         for run, blocks in self.cell_blocks(without):
-            rows = self._numbers[self.cell_nodes[run]]
+            rows = self.numbers[self.cell_nodes[run]]
             matrix.setValuesBlockedRCV(rows, rows, blocks.reshape(len(rows), -1), PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix
@@ -128,7 +167,7 @@ class Subdomain:
         d, values = self.model.dimension, rows[self.cells]
         frame, fixed = self.cell_frames(self._edge)
         values[self._edge] = apply(frame.swapaxes(1, 2), values[self._edge]) * ~fixed
-        columns = components(self._numbers[self.cell_nodes], d).reshape(values.shape)
+        columns = components(self.numbers[self.cell_nodes], d).reshape(values.shape)
         order = np.argsort(columns, axis=1)
         starts = np.arange(len(values) + 1) * values.shape[1]
         csr = (
@@ -141,7 +180,7 @@ class Subdomain:
     def _in_unknowns(self, at_nodes: np.ndarray, into_frame: np.ndarray) -> np.ndarray:
         """Sum Cartesian vectors at the local nodes over the ranks, and return their free components in the frames."""
         at_nodes[self._framed] = apply(into_frame, at_nodes[self._framed]) * ~self._fixed
-        return self.model.nodes.add_up(at_nodes)[self._owned].ravel()
+        return self.model.nodes.add_up(at_nodes)[self.owned_nodes].ravel()
 
     def forces(self, cell_forces: np.ndarray) -> np.ndarray:
         """Assemble forces on the nodes of the cells."""
@@ -160,13 +199,13 @@ class Subdomain:
     def unknowns(self, nodal: np.ndarray) -> np.ndarray:
         """Return this rank's unknowns for displacements at the nodes of the cells."""
         sums = self._in_unknowns(self.model.nodes.sum_cells(self.cell_nodes, nodal), np.linalg.inv(self._basis))
-        return sums / np.repeat(self._touches[self._owned], self.model.dimension)
+        return sums / np.repeat(self._touches[self.owned_nodes], self.model.dimension)
 
     def nodal(self, x: np.ndarray, rows: Cells = slice(None)) -> np.ndarray:
         """Return the displacements at the nodes of some of the cells, without the prescribed ones."""
         nodes = self.model.nodes
         at_nodes = np.zeros((nodes.owned, self.model.dimension))
-        at_nodes[self._owned] = x.reshape(-1, self.model.dimension)
+        at_nodes[self.owned_nodes] = x.reshape(-1, self.model.dimension)
         at_nodes = nodes.spread(at_nodes)
         at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
         return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.cell_unknowns)

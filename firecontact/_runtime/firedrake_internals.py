@@ -59,7 +59,10 @@ def kernel_coefficients(form: Form) -> list[Function]:
     """Return the Functions whose values on a cell the form's kernels read, but for the coordinates."""
     functions = []
     for info in _kernels(form):
-        functions += [*_FormHandler.iter_active_cell_sizes(form, info), *_FormHandler.iter_active_coefficients(form, info)]
+        functions += [
+            *_FormHandler.iter_active_cell_sizes(form, info),
+            *_FormHandler.iter_active_coefficients(form, info),
+        ]
     return [function for function in functions if not isinstance(function.dat, op2.Global)]
 
 

@@ -24,10 +24,10 @@ from firecontact._discrete.subdomain import Subdomain
 from firecontact._strategies.plan import Plan
 from firecontact._strategies.strategy import Joint, Observer, Strategy
 from firecontact._subproblems.assembled import AssembledStrip, RobinBulk
-from firecontact._subproblems.assembly import MaterialRobin, Robin
 from firecontact._subproblems.bordered import BorderedBulk, Strip
 from firecontact._subproblems.condensed import CondensedBulk, CondensedStrip
 from firecontact._subproblems.ramp import Stage
+from firecontact._subproblems.robin import MaterialRobin, Robin
 from firecontact._subproblems.side import Side
 from firecontact._subproblems.whole import SparseBody
 

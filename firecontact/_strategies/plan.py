@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firecontact._algebra.krylov import Budgeted
+from firecontact._algebra.dense import DENSE_LIMIT, worth_condensing
+from firecontact._algebra.iteration import Budgeted
 from firecontact._algebra.method import Method
 from firecontact._algebra.options import PetscOptions
 from firecontact._discrete.dissection import factor_size
@@ -13,8 +14,6 @@ from firecontact._discrete.subdomain import Subdomain
 from firecontact._plugins.settings import Settings
 from firecontact._strategies.forecast import Forecast, forecast
 
-# The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.
-DENSE_LIMIT = 9000
 # The direct path is exact and makes further loads cheap. It is taken unless it is so much slower.
 _DIRECT_FACTOR, _DIRECT_SECONDS = 1.15, 0.5
 # The Krylov path is never given up before so many steps.
@@ -98,7 +97,9 @@ def _plan(model: Model, work: Workload, settings: Settings, options: PetscOption
     bulk, strip, whole = (Method(name, iterative, options).may_condense for name in ("bulk", "strip", "monolithic"))
     seams_fit = work.seams <= DENSE_LIMIT
     split_fits = work.interface + work.contact <= DENSE_LIMIT
-    whole_fits = whole and seams_fit and work.contact <= DENSE_LIMIT and _condensing_pays(model, work)
+    # A slender body has so many contact unknowns that it is better factored again for each active set.
+    most = min(DENSE_LIMIT, worth_condensing(model.space.dim(), model.dimension))
+    whole_fits = whole and seams_fit and work.contact <= most
     is_default = settings.transmission == "auto" and settings.strip_width == "auto" and bulk and strip
     # Where only the interface is too large, one factorization of the whole body beats one in each iteration.
     prefers_whole = is_default and whole_fits and not split_fits and not work.reduced
@@ -118,7 +119,9 @@ def _plan(model: Model, work: Workload, settings: Settings, options: PetscOption
 
 def _patch_limit(model: Model, work: Workload, settings: Settings, options: PetscOptions) -> int:
     """A thin strip is cheap to factor, which spares it all Krylov steps. Return 0 if the user wants it otherwise."""
-    is_free = settings.linear_solver != "iterative" and Method("strip", False, options).may_condense
+    strip = Method("strip", False, options)
+    is_tuned = model.comm.allreduce(strip.is_tuned or strip.picks_solver)
+    is_free = not is_tuned if settings.linear_solver == "iterative" else strip.may_condense
     if not is_free or settings.strip_width != "auto" or work.strip_seams > DENSE_LIMIT:
         return 0
     # Krylov solves in the strip take about as long as dense algebra of so many flops for each unknown of the body.
@@ -131,10 +134,3 @@ def _iterates(model: Model, costs: Forecast | None) -> bool:
     if costs is None:
         return model.space.dim() > 8e6 * np.sqrt(model.comm.size)
     return not costs.fits or costs.direct > _DIRECT_FACTOR * costs.iterative + _DIRECT_SECONDS
-
-
-def _condensing_pays(model: Model, work: Workload) -> bool:
-    """A slender body has so many contact unknowns that dense algebra on them costs more than factoring it again."""
-    size = model.space.dim()
-    sparse_flops = 400 * size**1.5 if model.dimension == 2 else 200 * size**2
-    return work.contact <= 500 or work.contact**3 <= sparse_flops

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firecontact._algebra.krylov import KrylovFailure
+from firecontact._algebra.iteration import KrylovFailure
 from firecontact._contact.constraints import ContactUnknowns
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.model import Model, State

@@ -8,12 +8,12 @@ from firecontact._contact.constraints import ContactUnknowns
 from firecontact._contact.solve import solve_inner
 from firecontact._contact.system import ContactSystem
 from firecontact._controller.subproblem import Trace
-from firecontact._discrete.grounded import OnSprings, PatchSolver
 from firecontact._discrete.model import State
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
-from firecontact._subproblems.assembly import Robin, sparse_solver
+from firecontact._subproblems.linear_solvers import SparseSystem
 from firecontact._subproblems.ramp import Ramp, Stage
+from firecontact._subproblems.robin import Robin
 from firecontact._subproblems.side import Side
 
 
@@ -53,7 +53,7 @@ class RobinBulk(_Assembled):
     def __init__(self, subdomain: Subdomain, interface: Interface, robin: Robin, method: Method) -> None:
         super().__init__(subdomain, interface, robin)
         none, self._no_springs = np.zeros(0, dtype=int), Springs.none()
-        self._solver = sparse_solver(subdomain, subdomain.select(none, none), method, (robin, self._interface))
+        self._solver = SparseSystem(subdomain, subdomain.select(none, none), (robin, self._interface)).solver(method)
 
     def restart(self, guess: np.ndarray | None) -> None:
         bulk = self.subdomain
@@ -84,17 +84,16 @@ class AssembledStrip(_Assembled):
         patch_limit: int = 0,
     ) -> None:
         super().__init__(subdomain, interface, robin)
-        self._border, self._unknowns, self._method, self._patch_limit = interface, unknowns, method, patch_limit
+        self._unknowns, self._method, self._patch_limit = unknowns, method, patch_limit
         self._solver, self._is_fitted = self._new_solver(), False
         self.system = ContactSystem(self._solver, subdomain.local_size, interface.bodies if robin.is_diagonal else None)
 
     def _new_solver(self) -> SpringSolver:
-        strip, listed = self.subdomain, (self._unknowns.node, self._unknowns.axis)
-        solver = sparse_solver(strip, strip.select(*listed), self._method, (self._robin, self._interface))
-        if not self._patch_limit:
-            return solver
-        grounded = OnSprings(strip.model, strip.cells, self._unknowns.frames, self._border, self._robin.matrix)
-        return PatchSolver(grounded, listed, solver, self._patch_limit)
+        listed = self.subdomain.select(self._unknowns.node, self._unknowns.axis)
+        system = SparseSystem(self.subdomain, listed, (self._robin, self._interface))
+        return (
+            system.patch_solver(self._method, self._patch_limit) if self._patch_limit else system.solver(self._method)
+        )
 
     def restart(self, guess: np.ndarray | None) -> None:
         self.system.restart(None if guess is None else self.subdomain.unknowns(guess[self.subdomain.cells]))

@@ -18,8 +18,8 @@ from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.errors import SolverError
-from firecontact._subproblems.assembly import Robin
 from firecontact._subproblems.ramp import Ramp, Stage
+from firecontact._subproblems.robin import Robin
 from firecontact._subproblems.side import Side
 
 

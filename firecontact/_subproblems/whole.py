@@ -12,7 +12,7 @@ from firecontact._contact.system import ContactSystem
 from firecontact._discrete.model import Load, Model, State
 from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.subdomain import Subdomain
-from firecontact._subproblems.assembly import sparse_solver
+from firecontact._subproblems.linear_solvers import SparseSystem
 from firecontact._subproblems.ramp import Ramp, Stage
 
 
@@ -52,7 +52,9 @@ class SparseBody(WholeBody):
 
     def __init__(self, model: Model, unknowns: ContactUnknowns, method: Method) -> None:
         super().__init__(model, unknowns)
-        self.system = ContactSystem(sparse_solver(self.subdomain, self._listed, method), self.subdomain.local_size)
+        self.system = ContactSystem(
+            SparseSystem(self.subdomain, self._listed).solver(method), self.subdomain.local_size
+        )
 
     def _from_all(self, x: np.ndarray) -> np.ndarray:
         return x

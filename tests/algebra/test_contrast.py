@@ -9,7 +9,8 @@ import pytest
 from problems import ROOT, both_forms, distance, paper_model, random_phases, solve, with_phases
 
 import firecontact as fc
-from firecontact._discrete import clusters, grounded
+from firecontact._algebra import patch
+from firecontact._discrete import clusters
 from firecontact._strategies import plan
 
 sys.path.insert(0, str(ROOT))
@@ -92,11 +93,9 @@ def test_the_patch_follows_a_spreading_contact(limit, auto_iterates, monkeypatch
     mesh = fd.UnitSquareMesh(24, 24)
     ball = fc.Sphere((0.5, 2.999), 2.0)
     problem = fc.Problem(mesh, 1.0, 0.3, body_force=(0, 0.3), supports=[fc.Support(3)], contacts=[fc.Contact(4, ball)])
-    sizes, factor = [], grounded.PatchSolver._factor
-    monkeypatch.setattr(
-        grounded.PatchSolver, "_factor", lambda own, patch: [sizes.append(len(patch)), factor(own, patch)]
-    )
-    monkeypatch.setattr(grounded, "_LEAST_PATCH", 0)
+    sizes, factor = [], patch.PatchSolver._factor
+    monkeypatch.setattr(patch.PatchSolver, "_factor", lambda own, kept: [sizes.append(len(kept)), factor(own, kept)])
+    monkeypatch.setattr(patch, "_LEAST_PATCH", 0)
     monkeypatch.setattr(plan, "_patch_limit", lambda *_: limit)
     solution = solve(problem)
     pressed = solution.history[-1].active

@@ -8,19 +8,19 @@ import pytest
 from problems import ELEMENTS, both_forms, distance, paper_model, solve
 
 import firecontact as fc
-from firecontact._discrete import schur
+from firecontact._algebra import condensation
 
 
 @pytest.fixture
 def factorizations(monkeypatch):
     """The prefixes of the subdomains that get factored, in order."""
-    factored, factor = [], schur._factor
+    factored, factor = [], condensation._factor
 
     def counted(piece, cholmod, method):
         factored.append(method.prefix)
         return factor(piece, cholmod, method)
 
-    monkeypatch.setattr(schur, "_factor", counted)
+    monkeypatch.setattr(condensation, "_factor", counted)
     return factored
 
 

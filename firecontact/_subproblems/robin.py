@@ -1,19 +1,11 @@
-"""The sparse matrix of a subdomain with its Robin term, and the solver for it."""
+"""Robin operators on the interface."""
 
 import numpy as np
 from scipy import sparse
 
 from firecontact._algebra.indexing import Selection
-from firecontact._algebra.krylov import KrylovSolver, PressureSplit, PressureSplitSolver, SoftModes
-from firecontact._algebra.ksp import FACTORIZATIONS
-from firecontact._algebra.method import Method
-from firecontact._algebra.sparse import FactoredSolver, SparseSolver
 from firecontact._controller.subproblem import Trace
-from firecontact._discrete.clusters import cluster_modes
-from firecontact._discrete.model import VolumeTerm
 from firecontact._discrete.strip import Interface
-from firecontact._discrete.subdomain import Subdomain
-from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Mat
 
 # A new Robin operator costs a new set-up of the strip. It must be at least this many times as stiff.
@@ -66,36 +58,3 @@ class MaterialRobin(Robin):
         while modulus < self._modulus.max() and self._up_to(modulus) @ abs(answer.displacement) < force:
             modulus *= 2
         return Robin(self._up_to(modulus)) if modulus > _WORTH_REFITTING * self._typical else self
-
-
-def sparse_solver(
-    subdomain: Subdomain, listed: Selection, method: Method, robin: tuple[Robin, Selection] | None = None
-) -> SparseSolver:
-    """Assemble a subdomain, with a Robin operator on its interface. Springs may act on the listed unknowns."""
-
-    def assemble(without: VolumeTerm | None = None) -> Mat:
-        matrix = subdomain.matrix(without)
-        if robin is not None:
-            robin[0].add_to_sparse(matrix, robin[1])
-        return matrix
-
-    # The user's own preconditioner decides which of the defaults go with it.
-    asked = method.option("pc_type")
-    factored = asked in FACTORIZATIONS or not (asked or method.iterative)
-    if factored and method.option("ksp_type") in (None, "preonly"):
-        return FactoredSolver(assemble(), listed, method)
-    term = subdomain.model.volume_term() if not factored and asked in (None, "fieldsplit") else None
-    rigid = subdomain.rigid_motions()
-    modes = SoftModes(rigid, cluster_modes(subdomain, rigid))
-    if term is None:
-        return KrylovSolver(assemble(), listed, method, modes)
-    # Scaled like this the pressure is a length, so that any Krylov method's norm makes sense.
-    unit, cells = np.linalg.norm(term.flux, axis=1) / term.compliance, subdomain.cells
-    split = PressureSplit(
-        rest=assemble(without=term),
-        flux=subdomain.cell_rows(term.flux * unit[:, None]),
-        softness=(unit**2 / term.weight)[cells],
-        compliance=(unit**2 * term.compliance)[cells],
-        amplification=max(extremes(subdomain.comm, term.weight * term.compliance)[1], 1),
-    )
-    return PressureSplitSolver(assemble(), listed, method, modes, split)
