@@ -1,9 +1,9 @@
 """A Krylov solver that is exact on a coarse space, with the springs, and smooths the rest patch by patch.
 
 The solution is x = z + P y, with a field z on all unknowns and a field y on the coarse ones. PETSc's multiplicative
-fieldsplit smooths z by a Chebyshev polynomial, and then solves for y. The listed unknowns are coarse ones that the smoother leaves alone, so only
-that exact solve ever meets a spring. It hands the springs' forces on in spare entries of y. Thus the operator never
-multiplies a stiffness by a tiny stretch, and the steps do not depend on how stiff the springs are.
+fieldsplit smooths z by a Chebyshev polynomial, and then solves for y. The listed unknowns are coarse ones that the
+smoother leaves alone, so only that exact solve ever meets a spring. It hands the springs' forces on in spare entries of
+y. Thus the operator never multiplies a stiffness by a tiny stretch, and no spring is too stiff for it.
 """
 
 from collections.abc import Callable

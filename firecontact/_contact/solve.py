@@ -29,7 +29,10 @@ def solve_contact(system: ContactSystem, b: np.ndarray, tolerance: float, limit:
     """Move the system's current iterate to the solution for the right side b, in at most `limit` steps."""
     tally, law, start = Tally(system, b, tolerance, limit, observer), system.problem.law, system.current
     newton = Newton(tally, _PATIENCE)
-    if newton.ending not in (Ending.CONVERGED, Ending.HALTED) and isinstance(law, Coulomb) and not tally.stopped:
+    is_stuck = newton.ending not in (Ending.CONVERGED, Ending.HALTED) and not tally.stopped
+    if is_stuck and not len(law.points):
+        return Solved(False, tally.steps, "rounding keeps the steps above the tolerance")
+    if is_stuck and isinstance(law, Coulomb):
         system.current = start
         interior = InteriorPoint(tally, law, newton.reach)
         for handover in _HANDOVERS:

@@ -28,7 +28,8 @@ class _CellProduct:
         foreign = nodes.owned + np.flatnonzero(subdomain.sharing[0][nodes.owned :])
         held, place = np.append(subdomain.owned_nodes, foreign), np.zeros(len(nodes), dtype=PETSc.IntType)
         place[held] = np.arange(len(held))
-        self._cells, self._owned = len(subdomain.cells), subdomain.local_size
+        self._owned = subdomain.local_size
+        self._numbers = c_int64(len(subdomain.cells)), int(subdomain.model.is_axisymmetric)
         self._arrays = np.ascontiguousarray(place[subdomain.cell_nodes]), *subdomain.matrix_sources(diagonal)
         self._x, self._y = np.zeros(d * len(held)), np.zeros(d * len(held))
         self._ghosted = [
@@ -39,6 +40,6 @@ class _CellProduct:
     def mult(self, shell: Mat, x: Vec, y: Vec) -> None:
         self._x[: self._owned], self._y[:] = x.array_r, 0
         self._ghosted[0].ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        self._add_products(c_int64(self._cells), *(array.ctypes for array in (*self._arrays, self._x, self._y)))
+        self._add_products(*self._numbers, *(array.ctypes for array in (*self._arrays, self._x, self._y)))
         self._ghosted[1].ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         y.array[:] = self._y[: self._owned]

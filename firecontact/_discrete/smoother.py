@@ -17,7 +17,7 @@ _SHIFT = 1e-13
 
 
 def smoother(subdomain: Subdomain, space: FacetSpace, diagonal: np.ndarray | None) -> Mat:
-    """At most d + 1 patches meet in a cell. The sum is divided by that, so its product with A has no eigenvalue above 1.
+    """The sum is divided by d + 1, the most patches in a cell. So its product with A has no eigenvalue above 1.
 
     A is the subdomain's stiffness, plus the `diagonal` on this rank's unknowns if that is given.
     """
