@@ -17,7 +17,7 @@ import numpy as np
 
 import firecontact as fc
 from benchmarks.cases import DEPTH, RADIUS
-from firecontact._algebra.ksp import CG
+from benchmarks.peers import GAMG
 
 
 def balls(points: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ def plain_gamg(problem: Any) -> int:
     motions = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (-y, x, 0), (0, -z, y), (z, 0, -x)]
     modes = fd.VectorSpaceBasis([fd.Function(space).interpolate(fd.as_vector(motion)) for motion in motions])
     modes.orthonormalize()
-    options = CG | {"ksp_norm_type": "natural", "snes_type": "ksponly", "ksp_rtol": 1e-6, "mat_type": "aij"}
+    options = GAMG
     linear = fd.NonlinearVariationalProblem(residual, u, fd.DirichletBC(space, 0, 5))
     solver = fd.NonlinearVariationalSolver(linear, solver_parameters=options, near_nullspace=modes)
     solver.solve()

@@ -23,6 +23,19 @@ NEWTON = {
     "snes_stol": 1e-6,
     "snes_max_it": 100,
 }
+GAMG = {
+    "snes_type": "ksponly",
+    "mat_type": "aij",
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-6,
+    "ksp_norm_type": "natural",
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.01,
+    "pc_gamg_coarse_eq_limit": 500,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
 CLAMPED, WALL = (1, 3, 4), 2
 
 

@@ -37,10 +37,19 @@ def from_local_rows(rows: SparseMatrix, comm: Comm, own_columns: int | None = No
 
 
 def empty_matrix(comm: Comm, lengths: np.ndarray, block: int = 1) -> Mat:
-    """Return a square matrix with room, in each local row, for so many entries in its own and in other columns."""
+    """Return a square matrix with room, in each local row, for so many entries in its own and in other columns.
+
+    With a `block` size above 1 the matrix is stored in blocks, and rows and entries are those of blocks.
+    """
     # With empty arrays, a rank that has no rows would skip the preallocation, and hang the others in the assembly.
     room = tuple(lengths.T.astype(PETSc.IntType, order="C")) if len(lengths) else (1, 1)
-    return PETSc.Mat().createAIJ(((len(lengths), None),) * 2, block, room, comm=comm)
+    create = PETSc.Mat().createAIJ if block == 1 else PETSc.Mat().createBAIJ
+    return create(((block * len(lengths), None),) * 2, block, room, comm=comm)
+
+
+def by_rows(matrix: Mat) -> Mat:
+    """Return a copy that is stored row by row, as multigrid and sums of matrices need it."""
+    return matrix.convert("aij", PETSc.Mat())
 
 
 def owned_rows(entries: SparseMatrix, like: Mat) -> Mat:

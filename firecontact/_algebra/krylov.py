@@ -17,7 +17,7 @@ from scipy import sparse
 from firecontact._algebra.balancing import Balancing
 from firecontact._algebra.indexing import Selection
 from firecontact._algebra.iteration import Iteration
-from firecontact._algebra.ksp import CG, GMRES, THINNED
+from firecontact._algebra.ksp import CG, GMRES, IN_3D
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
 from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
@@ -100,7 +100,7 @@ class KrylovSolver(SparseSolver):
         return self._find_modes()
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        options = CG if self._modes.clusters is None else CG | THINNED
+        options = CG | (IN_3D if self._base.getBlockSize() == 3 else {})
         if not symmetric:
             return options | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.
@@ -122,7 +122,7 @@ class KrylovSolver(SparseSolver):
         return None if ksp is None else ksp.pc
 
     def _set_up(self, matrix: Mat, attachment: Attachment) -> None:
-        self._moderate = matrix.copy() if matrix is self._base else matrix
+        self._moderate = matrix
         self._moderate.setNearNullSpace(_orthonormal(self._modes.rigid))
         self._added = sparse.csr_array((self.listed.size,) * 2)
         self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))

@@ -24,9 +24,10 @@ _KRYLOV = {"ksp_max_it": 2000, "ksp_gmres_restart": 200}
 _REFINEMENT = f"ksp_{'orthogonalization' if PETSc.Sys.getVersion() >= (3, 26) else 'gmres'}_cgs_refinement_type"
 GMRES = {"ksp_type": "gmres", _REFINEMENT: "refine_ifneeded", "ksp_gmres_breakdown_tolerance": 1e6}
 CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
-# At high contrast GAMG coarsens slowly, and its products take half the time of a solve. Dropping the weakest blocks of
-# the interpolation saves a quarter of that. Before PETSc 3.26 the option has another meaning, or none.
-THINNED = {"pc_gamg_prolongator_filter": 0.03} if PETSc.Sys.getVersion() >= (3, 26) else {}
+# In 3D, GAMG's matrix products take half the time of a solve. A second level of large aggregates makes them cheaper,
+# and so does dropping the weakest blocks of the interpolation. Before PETSc 3.26 that option has another meaning.
+IN_3D: dict[str, float] = {"pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 2}
+IN_3D |= {"pc_gamg_prolongator_filter": 0.03} if PETSc.Sys.getVersion() >= (3, 26) else {}
 PRESSURE_SPLIT = {
     "ksp_type": "minres",
     **_KRYLOV,

@@ -44,6 +44,7 @@ class PatchSolver(SpringSolver):
     ) -> None:
         self._matrix, self._candidates, self._sparse = matrix, candidates, cache(sparse)
         self.listed, self.method = matrix.select(candidates.numbers), method
+        self.prefers_few_springs = len(candidates.numbers) > _LEAST_PATCH
         self._patch: np.ndarray | None = None
         self._attachments: tuple[Attachment, Attachment] | None = None
         self._springs: tuple[Springs, Springs | None] | None = None

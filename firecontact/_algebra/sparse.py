@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from firecontact._algebra.indexing import Selection, as_vector, owned_rows, product
+from firecontact._algebra.indexing import Selection, as_vector, by_rows, owned_rows, product
 from firecontact._algebra.ksp import MUMPS, check_solved, with_enough_workspace
 from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
@@ -90,15 +90,15 @@ class SparseSolver(SpringSolver):
         return self._local
 
     def _with_room(self, attachment: Attachment) -> Mat:
-        """Return the matrix with a pattern that holds any springs on the attachment, in whole blocks."""
+        """Return a copy of the matrix with a pattern that holds any springs on the attachment, in whole blocks."""
+        widened = by_rows(self._base)
         if not attachment.couples:
-            return self._base
+            return widened
         block, rows = self._base.getBlockSize(), sparse.coo_array(attachment.rows)
         ends = rows.row // attachment.group, self.listed.global_rows[rows.col] // block
         nodes = sparse.csr_array((np.ones(rows.nnz), ends), (rows.shape[0], self._base.size[0] // block))
         pattern = sparse.kron(nodes.T @ nodes, np.ones((block, block)), format="coo")
         pattern.data[:] = 0
-        widened = self._base.copy()
         widened.axpy(1, owned_rows(pattern, self._base))
         return widened
 

@@ -67,13 +67,15 @@ class Springs:
 class SpringSolver(ABC):
     """Solves such systems for one matrix A. Vectors are arrays of this rank's unknowns, and all calls are collective.
 
-    The work for a Springs object is kept for as long as that same object is passed.
+    The work for a Springs object is kept for as long as that same object is passed. A solver
+    `prefers_few_springs` if springs on all listed unknowns would make it much slower.
     """
 
     listed: Selection
     method: Method
     is_direct: bool
     iterations = 0
+    prefers_few_springs = False
 
     @abstractmethod
     def multiply(self, x: np.ndarray) -> np.ndarray:

@@ -125,6 +125,7 @@ class TwoLevelSolver(SpringSolver):
     """CG, or GMRES where the springs are not symmetric. `levels` is called at the first solve."""
 
     is_direct = False
+    prefers_few_springs = True
 
     def __init__(self, matrix: Mat, listed: Selection, method: Method, levels: Callable[[], Levels]) -> None:
         self._matrix, self.listed, self.method, self._levels = matrix, listed, method, levels

@@ -29,34 +29,41 @@ class _Direction:
 
 
 class InteriorPoint:
-    """Starts from the system's displacements. `reach` is how far the contact points may have to move."""
+    """Starts from the system's displacements. `reach` is how far the contact points may have to move.
 
-    def __init__(self, tally: Tally, law: Coulomb, reach: float) -> None:
+    Only the points that `chosen` (m) marks take part. The others stay open.
+    """
+
+    def __init__(self, tally: Tally, law: Coulomb, reach: float, chosen: np.ndarray) -> None:
         self._tally, self._system, self._law = tally, tally.system, law
         points, now = law.points, tally.system.current
-        self._rough = np.flatnonzero((points.friction > 0) & points.usable)
+        self._chosen, self._rough = chosen, np.flatnonzero((points.friction > 0) & points.usable & chosen)
         self._weights = np.maximum(points.area / points.area.mean(), 1e-4)
-        violation = law.violation(now.displacement, 0 * now.force)
-        overlap = np.maximum(violation[:, 0], 0)
-        force = tally.system.problem.force_scale + points.bedding @ overlap + abs(now.force[:, 0]).sum()
-        length = max(reach, overlap.max(), -violation[:, 0].max(), force / points.bedding.sum())
-        self._slack = overlap - violation[:, 0] + length
+        violation, bedding = law.violation(now.displacement, 0 * now.force)[:, 0], points.bedding * chosen
+        overlap = np.maximum(violation, 0)
+        force = tally.system.problem.force_scale + bedding @ overlap + abs(now.force[:, 0]).sum()
+        length = max(reach, overlap.max(), -violation[chosen].max(), force / bedding.sum())
+        self._slack = overlap - violation + length
         self._cone = np.zeros((len(self._rough), now.force.shape[1]))
         self._cone[:, 0] = self._slack[self._rough]
         forces = np.zeros(now.force.shape)
-        forces[:, 0] = length * force / len(points) * self._weights / self._slack
+        forces[:, 0] = length * force / chosen.sum() * self._weights / self._slack * chosen
         self._current, self._infeasible, self._steps = replace(now, force=forces), 1.0, 0
 
     def run(self, target: float) -> bool:
         """Go on until the forces miss the law by the share `target` at most. Say whether that was reached."""
         tally, self._system.current = self._tally, self._current
         while self._steps < _MOST_STEPS and tally.steps_left > 0 and not tally.stopped:
-            if max(tally.mismatch(), self._infeasible) <= target:
+            if max(tally.mismatch(self._chosen), self._infeasible) <= target:
                 return True
             with np.errstate(all="ignore"):
                 if not self._step():
                     break
         return False
+
+    def _over_force(self, values: np.ndarray) -> np.ndarray:
+        """Divide by the normal forces of the chosen points. The others get zero."""
+        return np.divide(values, self._current.force[:, 0], out=np.zeros(len(values)), where=self._chosen)
 
     def _cone_forces(self, force: np.ndarray) -> np.ndarray:
         """X"""
@@ -69,7 +76,7 @@ class InteriorPoint:
             force, slack = force + length * direction.iterate.force, slack + length * direction.slack
             cone = cone + length * direction.cone
         in_cones = (self._cone_forces(force) * cone).sum(axis=1) / self._cone_weights()
-        return float(np.append(force[:, 0] * slack / self._weights, in_cones).mean())
+        return float(np.append((force[:, 0] * slack / self._weights)[self._chosen], in_cones).mean())
 
     def _cone_weights(self) -> np.ndarray:
         return (self._weights * self._law.points.friction)[self._rough]
@@ -101,7 +108,7 @@ class InteriorPoint:
         law, rough, (m, c) = self._law, self._rough, self._current.force.shape
         compliance = np.maximum(law.compliance, law.least_compliance)
         blocks = np.zeros((m, c, c))
-        blocks[:, 0, 0] = 1 / (self._slack / self._current.force[:, 0] + compliance)
+        blocks[:, 0, 0] = self._chosen / (self._over_force(self._slack) + compliance)
         if len(rough) and np.isfinite(self._scaling).all():
             tangential = np.linalg.pinv(self._scaling[:, 1:, 1:] + compliance[rough, None, None] * np.eye(c - 1))
             blocks[rough, 1:, 1:] = tangential
@@ -115,14 +122,14 @@ class InteriorPoint:
         """Solve for the step towards complementarity products of the size `target`."""
         law, now, rough = self._law, self._current, self._rough
         stretch = law.violation(now.displacement, now.force)
-        barrier = (target * self._weights - second_order) / now.force[:, 0]
+        barrier = self._over_force(target * self._weights - second_order)
         stretch[:, 0] += barrier
         forces = self._cone_forces(now.force)
         cone_barrier = (target * self._cone_weights() / _determinant(forces))[:, None] * _reflected(forces)
         stretch[rough, 1:] += cone_barrier[:, 1:]
         response = Response(now.force, blocks, stretch, np.full(len(stretch), STICK))
         step = self._system.step(self._tally.b, response, tangent, _KRYLOV_TOLERANCE)
-        slack = barrier - self._slack * (1 + step.force[:, 0] / now.force[:, 0])
+        slack = barrier - self._slack * (self._chosen + self._over_force(step.force[:, 0]))
         cone = cone_barrier - self._cone - np.einsum("pab,pb->pa", self._scaling, self._cone_forces(step.force))
         return _Direction(step, slack, cone)
 
@@ -130,7 +137,7 @@ class InteriorPoint:
         """Return how far a step can go before it leaves the interior."""
         force, step = self._current.force, direction.iterate.force
         shrinking = [
-            -step[:, 0] / force[:, 0],
+            -self._over_force(step[:, 0]),
             -direction.slack / self._slack,
             _cone_shrinking(self._cone_forces(force), self._cone_forces(step)),
             _cone_shrinking(self._cone, direction.cone),

@@ -42,6 +42,7 @@ class Newton:
     """One SNES solve, which moves the system's current iterate and gives up after `patience` steps.
 
     It leaves its `ending`, PETSc's `reason`, and the `reach`: the farthest that any step moved a contact point.
+    `touched` marks the points that were closed in any step.
     """
 
     def __init__(self, tally: Tally, patience: int) -> None:
@@ -54,6 +55,7 @@ class Newton:
         self._driven = False
         self._error: BaseException | None = None
         self.ending, self.reach = Ending.HALTED, 0.0
+        self.touched = np.zeros(len(law.points), dtype=bool)
         self._run()
 
     def _run(self) -> None:
@@ -120,6 +122,7 @@ class Newton:
         system, tally = self._system, self._tally
         settled = self._sets[-1:] == [response.status.tobytes()]
         self._sets.append(response.status.tobytes())
+        self.touched |= response.status != OPEN
         tangent = system.tangent(response.tangent)
         accuracy = krylov_tolerance(settled, self._changes[-1], tally.tolerance)
         step = system.step(tally.b, response, tangent, accuracy)

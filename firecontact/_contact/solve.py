@@ -14,6 +14,7 @@ from firecontact._runtime.errors import SolverError
 _PATIENCE, _POLISHING_STEPS, _MOST_STEPS = 25, 10, 500
 # The interior-point method hands over to Newton's at each of these mismatches in turn, until that converges.
 _HANDOVERS = (1e-2, 1e-5)
+_FINAL = (Ending.CONVERGED, Ending.HALTED)
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,25 @@ def solve_contact(system: ContactSystem, b: np.ndarray, tolerance: float, limit:
     """Move the system's current iterate to the solution for the right side b, in at most `limit` steps."""
     tally, law, start = Tally(system, b, tolerance, limit, observer), system.problem.law, system.current
     newton = Newton(tally, _PATIENCE)
-    is_stuck = newton.ending not in (Ending.CONVERGED, Ending.HALTED) and not tally.stopped
+    is_stuck = newton.ending not in _FINAL and not tally.stopped
     if is_stuck and not len(law.points):
         return Solved(False, tally.steps, "rounding keeps the steps above the tolerance")
     if is_stuck and isinstance(law, Coulomb):
-        system.current = start
-        interior = InteriorPoint(tally, law, newton.reach)
-        for handover in _HANDOVERS:
-            if not interior.run(handover) or not tally.steps_left:
+        reach = newton.reach
+        for chosen in _candidates(system, newton):
+            system.current = start
+            interior = InteriorPoint(tally, law, reach, chosen)
+            for handover in _HANDOVERS:
+                if not interior.run(handover) or not tally.steps_left:
+                    break
+                if (newton := Newton(tally, _POLISHING_STEPS)).ending in _FINAL:
+                    break
+            else:
+                # Where many points touch with no force, no active set need be exact. The interior point needs none.
+                if chosen.all() and interior.run(max(tolerance, 1e-8)):
+                    return Solved(True, tally.steps, "")
+            if newton.ending in _FINAL:
                 break
-            if (newton := Newton(tally, _POLISHING_STEPS)).ending in (Ending.CONVERGED, Ending.HALTED):
-                break
-        else:
-            # Where many points touch with no force, no active set need be exact. The interior point does without one.
-            if interior.run(max(tolerance, 1e-8)):
-                return Solved(True, tally.steps, "")
     if newton.ending is Ending.CONVERGED:
         return Solved(True, tally.steps, "")
     if tally.stopped:
@@ -53,6 +58,13 @@ def solve_contact(system: ContactSystem, b: np.ndarray, tolerance: float, limit:
     return Solved(
         False, tally.steps, f"PETSc reports {newton.reason}" if newton.ending is Ending.HALTED else newton.ending.value
     )
+
+
+def _candidates(system: ContactSystem, newton: Newton) -> list[np.ndarray]:
+    """Return the sets of points to try the interior-point method on. It puts a spring on each of them."""
+    every = np.ones(len(newton.touched), dtype=bool)
+    is_local = 0 < newton.touched.mean() < 0.5 and newton.ending is not Ending.LOOSE
+    return [newton.touched, every] if is_local and system.solver.prefers_few_springs else [every]
 
 
 def solve_inner(system: ContactSystem, b: np.ndarray, tolerance: float) -> int:

@@ -26,12 +26,12 @@ class Tally:
         self.steps += 1
         self.stopped = self._observer(change, closed)
 
-    def mismatch(self) -> float:
-        """Return by how much the forces miss the law beyond rounding, relative to their size."""
+    def mismatch(self, points: np.ndarray | slice = slice(None)) -> float:
+        """Return by how much the forces at some points miss the law beyond rounding, relative to their size."""
         problem, now = self.system.problem, self.system.current
         missed = np.maximum(
             problem.law.mismatch(now.displacement, now.force) - problem.law.rounding(now.displacement), 0
-        )
+        )[points]
         # Where the contact carries nothing, its forces are noise beside the loads.
         size = np.linalg.norm(now.force, axis=1).sum() + 1e-3 * problem.force_scale
         return float(missed.sum() / max(size, missed.sum())) if missed.any() else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
 
-from firecontact._algebra.indexing import components, from_local_rows
+from firecontact._algebra.indexing import by_rows, components, from_local_rows
 from firecontact._discrete.facet_space import FacetSpace
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.parallel import together
@@ -55,7 +55,7 @@ def _on_facets(subdomain: Subdomain) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def _on_any_patch(subdomain: Subdomain) -> Callable[[np.ndarray], np.ndarray]:
-    starts, columns, values = subdomain.matrix().getDiagonalBlock().getValuesCSR()
+    starts, columns, values = by_rows(subdomain.matrix()).getDiagonalBlock().getValuesCSR()
     matrix = sparse.csr_array((values, columns, starts), shape=(subdomain.local_size,) * 2)
 
     def entries(nodes: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ class Subdomain:
         return (np.cumsum(np.repeat(self._touches > 0, self.model.dimension)) - 1)[unknowns]
 
     def matrix(self, without: VolumeTerm | None = None) -> Mat:
-        """Assemble the stiffness matrix, or what is left of it without its volume term."""
+        """Assemble the stiffness matrix, or what is left of it without its volume term. It is stored in blocks."""
         nodes, d = self.model.nodes, self.model.dimension
         graph = self.graph()
         inside = outside = np.diff(graph.indptr).astype(float)
@@ -93,7 +93,7 @@ class Subdomain:
         bounds = np.minimum(
             nodes.add_up(lengths)[self.owned_nodes], [len(self.owned_nodes), (self.size - self.local_size) // d]
         )
-        return self._fill(empty_matrix(self.comm, d * np.repeat(bounds, d, axis=0), d), without)
+        return self._fill(empty_matrix(self.comm, bounds, d), without)
 
     @cached_property
     def sharing(self) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._algebra.dense import DENSE_LIMIT, worth_condensing
-from firecontact._algebra.indexing import Selection, components, from_local_rows
+from firecontact._algebra.indexing import Selection, by_rows, components, from_local_rows
 from firecontact._algebra.krylov import KrylovSolver, SoftModes
 from firecontact._algebra.ksp import FACTORIZATIONS
 from firecontact._algebra.method import Method
@@ -60,6 +60,7 @@ class SparseSystem:
     def _matrix(self, without: VolumeTerm | None = None) -> Mat:
         matrix = self.subdomain.matrix(without)
         if self.robin is not None:
+            matrix = by_rows(matrix)
             self.robin[0].add_to_sparse(matrix, self.robin[1])
         return matrix
 
@@ -103,7 +104,7 @@ class SparseSystem:
         coarse, method = CoarseMatrix(subdomain, space, self._diagonal()), Method("coarse", False, PetscOptions({}))
 
         def refactoring() -> SpringSolver:
-            galerkin = self._matrix().ptap(prolongation)
+            galerkin = by_rows(self._matrix()).ptap(prolongation)
             own = np.arange(space.size)
             spare = own >= space.size - space.spare, (own, space.first + own)
             galerkin.axpy(1, from_local_rows(sparse.csr_array(spare, (space.size, galerkin.size[1])), subdomain.comm))
