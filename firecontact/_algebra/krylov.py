@@ -20,7 +20,7 @@ from firecontact._algebra.iteration import Iteration
 from firecontact._algebra.ksp import CG, GMRES, IN_3D
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
-from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
+from firecontact._algebra.sparse import SUBSET, Assembly, LocalResponse, SparseSolver
 from firecontact._algebra.springs import Attachment, Springs
 from firecontact._runtime.parallel import summed
 from firecontact._runtime.types import KSP, PC, Mat, Vec
@@ -90,9 +90,9 @@ class KrylovSolver(SparseSolver):
         listed: Selection,
         method: Method,
         modes: Callable[[], SoftModes],
-        stiff_part: Mat | None = None,
+        assemble: Assembly | None = None,
     ) -> None:
-        super().__init__(matrix, listed, method, stiff_part)
+        super().__init__(matrix, listed, method, assemble)
         self._find_modes = modes
 
     @cached_property
@@ -100,7 +100,7 @@ class KrylovSolver(SparseSolver):
         return self._find_modes()
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        options = CG | (IN_3D if self._base.getBlockSize() == 3 else {})
+        options = CG | (IN_3D if self._moderate.getBlockSize() == 3 else {})
         if not symmetric:
             return options | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.
@@ -108,7 +108,7 @@ class KrylovSolver(SparseSolver):
 
     def _operators(self) -> tuple[Mat, Mat]:
         """Return the matrix without springs, and the one from which the preconditioner is built."""
-        return self._base, self._moderate
+        return self._matrix, self._moderate
 
     def _displacement_ksp(self) -> KSP | None:
         """Return the solver whose preconditioner works on the matrix with moderate springs, or None."""

@@ -38,7 +38,7 @@ class PressureSplitSolver(KrylovSolver):
     def __init__(
         self, matrix: Mat, listed: Selection, method: Method, modes: Callable[[], SoftModes], split: PressureSplit
     ) -> None:
-        super().__init__(matrix, listed, method, modes, split.rest)
+        super().__init__(matrix, listed, method, modes, lambda: split.rest)
         self._split = split
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:

@@ -1,7 +1,7 @@
 """Springs on a sparse, distributed matrix: what its direct and its Krylov solver share, and the direct one."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from firecontact._runtime.errors import InputError
 from firecontact._runtime.types import KSP, Mat, SparseMatrix
 
 SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
+Assembly = Callable[[], Mat]
 
 
 class LocalResponse:
@@ -47,12 +48,10 @@ class LocalResponse:
 class SparseSolver(SpringSolver):
     """Solves with A + LᵀkR, between two local corrections that keep the forces accurate."""
 
-    def __init__(self, matrix: Mat, listed: Selection, method: Method, stiff_part: Mat | None = None) -> None:
-        """The springs are added to a copy of `stiff_part`, which by default is the whole matrix."""
+    def __init__(self, matrix: Mat, listed: Selection, method: Method, assemble: Assembly | None = None) -> None:
+        """The springs are added to a copy of the matrix, or to the one that `assemble` returns."""
         self.listed, self.method, self._matrix = listed, method, matrix
-        self._base = matrix if stiff_part is None else stiff_part
-        block = self._base.getBlockSize()
-        self._diagonal = listed.read(np.repeat(self._base.getDiagonal().array_r.reshape(-1, block).mean(axis=1), block))
+        self._assemble = assemble or (lambda: matrix)
         self._attachment: Attachment | None = None
         self._local: LocalResponse | None = None
 
@@ -82,7 +81,10 @@ class SparseSolver(SpringSolver):
     def _prepare(self, springs: Springs) -> LocalResponse:
         old, new = self._attachment, springs.attachment
         if old is None or (new is not old and (new.couples or old.couples or new.symmetric != old.symmetric)):
-            self._set_up(self._with_room(new), new)
+            matrix = self._with_room(new)
+            block, diagonal = matrix.getBlockSize(), matrix.getDiagonal().array
+            self._diagonal = self.listed.read(np.repeat(diagonal.reshape(-1, block).mean(axis=1), block))
+            self._set_up(matrix, new)
         self._attachment = new
         if self._local is None or self._local.springs is not springs:
             self._local = LocalResponse(springs, self._diagonal)
@@ -91,15 +93,15 @@ class SparseSolver(SpringSolver):
 
     def _with_room(self, attachment: Attachment) -> Mat:
         """Return a copy of the matrix with a pattern that holds any springs on the attachment, in whole blocks."""
-        widened = by_rows(self._base)
+        widened = by_rows(self._assemble())
         if not attachment.couples:
             return widened
-        block, rows = self._base.getBlockSize(), sparse.coo_array(attachment.rows)
+        block, rows = widened.getBlockSize(), sparse.coo_array(attachment.rows)
         ends = rows.row // attachment.group, self.listed.global_rows[rows.col] // block
-        nodes = sparse.csr_array((np.ones(rows.nnz), ends), (rows.shape[0], self._base.size[0] // block))
+        nodes = sparse.csr_array((np.ones(rows.nnz), ends), (rows.shape[0], widened.size[0] // block))
         pattern = sparse.kron(nodes.T @ nodes, np.ones((block, block)), format="coo")
         pattern.data[:] = 0
-        widened.axpy(1, owned_rows(pattern, self._base))
+        widened.axpy(1, owned_rows(pattern, widened))
         return widened
 
     def _new_ksp(self, defaults: Mapping[str, Any], operator: Mat, approximation: Mat) -> KSP:

@@ -37,6 +37,7 @@ class Boundary:
         cells, n = model.cell_count, model.cell_unknowns
         body_force = problem.girth * vector(problem.body_force, d, "body_force", x)
         force = cell_tensors(fd.inner(body_force, fd.TestFunction(model.displacement_space)) * fd.dx)
+        force = force if force.any() else np.broadcast_to(0.0, force.shape)
         traction = prescribed = np.broadcast_to(0.0, (cells, n))
         for entry in problem.tractions:
             if isinstance(entry, Pressure):

@@ -44,6 +44,11 @@ class CellMatrices:
         """Return the matrices of some cells, as a new array."""
         return np.take(self.table, self.kind[cells], axis=0)
 
+    @property
+    def are_few(self) -> bool:
+        """Whether the table takes much less memory than an assembled matrix would."""
+        return 10 * len(self.table) <= len(self.kind)
+
     def unshared(self) -> np.ndarray:
         """Give each cell its own matrix from now on, and return them all. Changes to that array take effect."""
         if self._is_shared:

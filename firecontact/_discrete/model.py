@@ -31,7 +31,7 @@ from firecontact._runtime.types import Expression, Form, Function, FunctionSpace
 class Load:
     """A load, one row a cell: body `force` on displacement unknowns, `traction` and `prescribed` values on nodes.
 
-    The arrays may be read-only.
+    The arrays may be read-only. One that is all zero may take no memory, and then has no strides.
     """
 
     force: np.ndarray

@@ -111,7 +111,7 @@ class Hybrid(Strategy):
         return Alternating(start) if self._reduction is None else Direct(start)
 
     def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
-        interface = self._split.interface
+        interface, self._load = self._split.interface, stage.end
         for side in (self._bulk, self._strip):
             side.pose(stage)
         stiffness = interface.modulus * interface.area / interface.size
@@ -133,13 +133,15 @@ class Hybrid(Strategy):
 
     def state(self) -> State:
         if self._whole is not None:
+            self._bulk.forget_states()
             # The strip misses the bulk by rounding over its soft Robin operator, and stiff cells would show that.
             return self._whole.state()
         in_bulk, in_strip = self._bulk.state(), self._strip.state()
         nodal = self._merge(in_bulk.nodal, in_strip.nodal)
         same = in_bulk.displacement is in_bulk.nodal
         displacement = nodal if same else self._merge(in_bulk.displacement, in_strip.displacement)
-        return State(nodal, self._merge(in_bulk.force, in_strip.force), displacement)
+        force = self._merge(in_bulk.force, in_strip.force) if self.is_reduced else self._load.force
+        return State(nodal, force, displacement)
 
     def _merge(self, in_bulk: np.ndarray, in_strip: np.ndarray) -> np.ndarray:
         merged = np.empty((len(self.in_strip), in_bulk.shape[1]))

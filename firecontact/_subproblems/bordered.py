@@ -108,7 +108,9 @@ class BorderedBulk(Side):
     def _expand(self, x: np.ndarray) -> State:
         cells = self.subdomain.cells
         load = self._load[cells]
-        return self.subdomain.model.state(cells, self._whole.subdomain.nodal(x, cells) + load.prescribed, load.force)
+        nodal = self._whole.subdomain.nodal(x, cells)
+        nodal += load.prescribed
+        return self.subdomain.model.state(cells, nodal, load.force)
 
     def _energy(self, x: np.ndarray) -> float:
         strip = self._strip.subdomain

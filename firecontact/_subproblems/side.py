@@ -67,6 +67,10 @@ class Side(Subproblem):
         self._expanded = [*self._expanded[-1:], _Expanded(x, self._expand(x))]
         return self._expanded[-1]
 
+    def forget_states(self) -> None:
+        """Free the solutions on the cells."""
+        self._expanded = []
+
     def state(self) -> State:
         """Return the last solution."""
         assert self._now is not None
