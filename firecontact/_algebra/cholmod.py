@@ -14,9 +14,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy.linalg import lapack
 
-from firecontact._algebra.dense import mirror_lower
 from firecontact._algebra.ordering import has_metis
 from firecontact._algebra.partial import Orderable, PartialFactor, Triangle
+from firecontact._algebra.teamwork import mirror_lower
 from firecontact._runtime.errors import SolverError
 from firecontact._runtime.firedrake_internals import CompilationError, compiled, petsc_flags
 from firecontact._runtime.types import Comm, Library

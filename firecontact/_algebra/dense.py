@@ -1,16 +1,19 @@
-"""Springs on a small dense matrix, which every rank holds whole."""
+"""Springs on a small dense matrix, which every rank holds whole. The ranks share its factorizations."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from mpi4py import MPI
-from scipy.linalg import cho_solve, lapack, lu_solve, orth
+from scipy.linalg import LinAlgError, cho_solve, lapack, lu_solve, orth
 
 from firecontact._algebra.indexing import Selection
 from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
+from firecontact._algebra.teamwork import cholesky, inverse
 from firecontact._runtime.errors import SolverError
+from firecontact._runtime.types import Comm
 
 # The largest dense matrix, in unknowns. Each rank keeps a few of them, of 8 n² bytes each.
 DENSE_LIMIT = 9000
@@ -23,33 +26,22 @@ def worth_condensing(size: int, dimension: int) -> int:
     return max(500, int(np.cbrt(400 * size**1.5 if dimension == 2 else 200 * float(size) ** 2)))
 
 
-def mirror_lower(matrix: np.ndarray) -> np.ndarray:
-    """Copy the lower triangle to the upper one, in place. In bands it stays in the cache and needs no second matrix."""
-    for start in range(0, len(matrix), 64):
-        band = slice(start, start + 64)
-        matrix[:start, band] = matrix[band, :start].T
-        matrix[band, band] = np.tril(matrix[band, band]) + np.tril(matrix[band, band], -1).T
-    return matrix
-
-
-def _inverse(matrix: np.ndarray) -> np.ndarray:
+def _inverse(comm: Comm, matrix: np.ndarray) -> np.ndarray:
     """Invert a symmetric matrix that is positive definite, or would be but for rounding."""
     if not matrix.size:
         return matrix
-    factor, failed = lapack.dpotrf(matrix.T, lower=False)
-    if failed:
-        return _factorized(matrix, symmetric=False)(np.eye(len(matrix)))
-    return mirror_lower(lapack.dpotri(factor, lower=False, overwrite_c=True)[0].T)
+    with suppress(LinAlgError):
+        return inverse(comm, cholesky(comm, matrix))
+    return _factorized(comm, matrix, symmetric=False)(np.eye(len(matrix)))
 
 
-def _factorized(matrix: np.ndarray, symmetric: bool) -> Callable[[np.ndarray], np.ndarray]:
+def _factorized(comm: Comm, matrix: np.ndarray, symmetric: bool) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function that solves with the matrix."""
     if not matrix.size:
         return np.copy
     if symmetric:
-        factor, failed = lapack.dpotrf(matrix.T, lower=True)
-        if not failed:
-            return partial(cho_solve, (factor, True), check_finite=False)
+        with suppress(LinAlgError):
+            return partial(cho_solve, (cholesky(comm, matrix), True), check_finite=False)
     factor, pivots, failed = lapack.dgetrf(matrix.T)
     if failed:
         raise SolverError("a condensed matrix is singular. A part of the body may hang on a single point or edge.")
@@ -64,10 +56,10 @@ class DenseSolver(SpringSolver):
 
     is_direct = True
 
-    def __init__(self, matrix: np.ndarray, method: Method) -> None:
+    def __init__(self, comm: Comm, matrix: np.ndarray, method: Method) -> None:
         everything = np.arange(len(matrix))
         self.listed, self.method = Selection(MPI.COMM_SELF, len(matrix), everything, everything), method
-        self._matrix = matrix
+        self._comm, self._matrix = comm, matrix
         self._attachment: Attachment | None = None
         self._springs: Springs | None = None
 
@@ -80,7 +72,9 @@ class DenseSolver(SpringSolver):
                 orth(attachment.kernel, 1e-9) if attachment.kernel.size else attachment.kernel[:, :0]
             )
             ground = abs(np.trace(self._matrix)) / max(len(self._matrix), 1) ** 1.5 or 1.0
-            self._flexibility = _inverse(self._matrix + ground * kernel @ kernel.T if kernel.size else self._matrix)
+            self._flexibility = _inverse(
+                self._comm, self._matrix + ground * kernel @ kernel.T if kernel.size else self._matrix
+            )
             self._under_kernel = self._flexibility @ kernel
             self._release = np.eye(kernel.shape[1]) / ground - kernel.T @ self._under_kernel
         rows, self._attachment = attachment.rows, attachment
@@ -94,10 +88,12 @@ class DenseSolver(SpringSolver):
         else:
             matrix = springs.right @ (springs.left @ self._of_rows).T
         matrix[np.diag_indices(len(matrix))] += 1 / springs.stiffness
-        self._solve_forces = _factorized(matrix, symmetric=springs.left is springs.right)
+        self._solve_forces = _factorized(self._comm, matrix, symmetric=springs.left is springs.right)
         self._forces_of_kernel = self._solve_forces(springs.measuring @ self._under_kernel)
         self._work_on_kernel = (springs.acting @ self._under_kernel).T
-        self._solve_kernel = _factorized(self._release + self._work_on_kernel @ self._forces_of_kernel, False)
+        self._solve_kernel = _factorized(
+            self._comm, self._release + self._work_on_kernel @ self._forces_of_kernel, False
+        )
         self._springs = springs
 
     def solve(

@@ -103,4 +103,4 @@ class PatchSolver(SpringSolver):
         # The old factor must not take memory beside the new one.
         vars(self).pop("_condensation", None)
         self._condensation = Condensation(self._matrix, self._candidates.numbers[patch], self.method)
-        self._dense, self._patch = DenseSolver(self._condensation.stiffness, self.method), patch
+        self._dense, self._patch = DenseSolver(self._matrix.comm, self._condensation.stiffness, self.method), patch

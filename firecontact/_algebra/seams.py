@@ -10,16 +10,17 @@ from functools import partial
 
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.linalg import LinAlgError, blas, lapack, solve_triangular
+from scipy.linalg import LinAlgError, solve_triangular
 
 from firecontact._algebra.indexing import empty_matrix
 from firecontact._algebra.ksp import reason_name, with_enough_workspace
+from firecontact._algebra.teamwork import cholesky, solve_lower
 from firecontact._runtime.errors import SolverError
 from firecontact._runtime.parallel import joined, sum_in_place, summed
 from firecontact._runtime.types import Comm, Mat
 
-# Up to this many unknowns, repeating a dense factorization on every rank is cheaper than the messages of a shared one.
-REPEATED_LIMIT = 1500
+# Up to this many unknowns, a dense factorization of the seams is cheaper than a sparse, distributed one.
+DENSE_SEAMS = 1500
 
 
 class Seams(ABC):
@@ -38,10 +39,10 @@ class Seams(ABC):
 
 def join(comm: Comm, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> Seams:
     """Return the seams of a skeleton of `total` unknowns."""
-    if total - listed <= max(REPEATED_LIMIT, listed):
+    if total - listed <= max(DENSE_SEAMS, listed):
         # MUMPS gets past a pivot that rounding has made negative.
         with suppress(LinAlgError):
-            return _Repeated(comm, own, places, listed, total)
+            return _Dense(comm, own, places, listed, total)
     return _Distributed(comm, own, places, listed, total)
 
 
@@ -56,19 +57,16 @@ def _block(own: np.ndarray, places: np.ndarray, rows: range, columns: range) -> 
     return block
 
 
-class _Repeated(Seams):
-    """Every rank factors the seams, with LAPACK."""
+class _Dense(Seams):
+    """The ranks factor the seams as one dense matrix, which each of them holds."""
 
     def __init__(self, comm: Comm, own: np.ndarray, places: np.ndarray, listed: int, total: int) -> None:
         kept, seams = range(listed), range(listed, total)
         coupling, matrix = (sum_in_place(comm, _block(own, places, rows, seams)) for rows in (kept, seams))
-        self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if comm.allreduce(failed):
-            raise LinAlgError
-        self._coupling = solve_triangular(self._lower, coupling.T, lower=True, overwrite_b=True, check_finite=False)
+        self._lower = cholesky(comm, matrix)
+        self._coupling = solve_lower(comm, self._lower, coupling.T)
         mine, share = np.array_split(self._coupling, comm.size)[comm.rank], _block(own, places, kept, kept)
-        if mine.size:
-            share = blas.dgemm(-1, mine, mine, 1, share.T, trans_a=True, overwrite_c=True).T
+        share -= mine.T @ mine
         self.stiffness = sum_in_place(comm, share)
 
     def condense(self, forces: np.ndarray) -> np.ndarray:

@@ -8,11 +8,15 @@ from firecontact._algebra.iteration import KrylovFailure
 from firecontact._contact.constraints import ContactUnknowns
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.model import Model, State
+from firecontact._runtime.step import Step
 from firecontact._strategies.hybrid import Hybrid, Split
 from firecontact._strategies.monolithic import Monolithic
 from firecontact._strategies.plan import Plan
 from firecontact._strategies.strategy import Observer, Strategy
 from firecontact._subproblems.ramp import Stage
+
+# An iteration that has not ended after so many steps is stuck, as a rule at the level of its rounding.
+_STALLED = 60
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Parts:
 
 
 class Switching(Strategy):
-    """Follows a plan, and its fallback once a Krylov solver has failed or used up its budget.
+    """Follows a plan, and its fallback once a Krylov solver has failed, has used up its budget or is stuck.
 
     The fallback is condensed, so the values of the contact unknowns are all that it needs as an initial guess.
     """
@@ -61,15 +65,22 @@ class Switching(Strategy):
         self.current.restart(guess)
 
     def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
-        start = self._contact_values()
+        start, answers = self._contact_values(), []
+
+        def noted(step: Step) -> bool:
+            answers.append(observer(step))
+            return answers[-1] or (self._fallback is not None and len(answers) >= _STALLED)
+
         try:
-            outcome = self.current.solve(stage, max_iterations, observer)
+            outcome = self.current.solve(stage, max_iterations, noted)
         except KrylovFailure:
             if self._fallback is None:
                 raise
         else:
-            self._show_current()
-            return outcome
+            is_users_end = any(answers) or len(answers) >= max_iterations
+            if outcome.converged or is_users_end or self._fallback is None or len(answers) < _STALLED:
+                self._show_current()
+                return outcome
         stage.contact.show("  The Krylov solver is too slow here. Changing to a factorization.")
         self._switch(start)
         return self.solve(stage, max_iterations, observer)

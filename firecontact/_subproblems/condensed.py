@@ -1,13 +1,14 @@
 """Subproblems that are factored once, and then live on interface and contact unknowns alone.
 
-Their dense matrices are whole on every rank, so an iteration sends no messages.
+Their dense matrices are whole on every rank, and the ranks share the work of factoring them.
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import LinAlgError, cho_solve, solve_triangular
 
 from firecontact._algebra.dense import DenseSolver
 from firecontact._algebra.method import Method
+from firecontact._algebra.teamwork import cholesky, gram, solve_lower
 from firecontact._contact.constraints import ContactUnknowns
 from firecontact._contact.solve import solve_inner
 from firecontact._contact.system import ContactSystem
@@ -18,15 +19,16 @@ from firecontact._discrete.schur import SchurReduction
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.errors import SolverError
+from firecontact._runtime.types import Comm
 from firecontact._subproblems.ramp import Ramp, Stage
 from firecontact._subproblems.robin import Robin
 from firecontact._subproblems.side import Side
 
 
-def _cholesky(matrix: np.ndarray) -> np.ndarray:
+def _cholesky(comm: Comm, matrix: np.ndarray) -> np.ndarray:
     try:
-        return cho_factor(matrix, lower=True, overwrite_a=True)[0]
-    except ValueError as error:
+        return cholesky(comm, matrix)
+    except LinAlgError as error:
         raise SolverError(
             "the interface matrix is not positive definite. A part of the body may hang on a single point or edge."
         ) from error
@@ -55,7 +57,7 @@ class CondensedBulk(_Condensed):
         super().__init__(subdomain, reduction)
         self._robin = robin
         if robin is not None:
-            self._lower = _cholesky(robin.added_to(reduction.stiffness))
+            self._lower = _cholesky(subdomain.comm, robin.added_to(reduction.stiffness))
 
     def trace(self, x: np.ndarray) -> Trace:
         """Return the bulk's answer to an interface displacement."""
@@ -82,9 +84,9 @@ class CondensedStrip(_Condensed):
         self._robin, self._split = robin, len(interface)
         self._listed = subdomain.select(unknowns.node, unknowns.axis)
         stiffness, n = self.reduction.stiffness, self._split
-        self._lower = _cholesky(robin.added_to(stiffness[:n, :n]))
-        self._coupling = solve_triangular(self._lower, stiffness[:n, n:], lower=True, check_finite=False)
-        solver = DenseSolver(stiffness[n:, n:] - self._coupling.T @ self._coupling, method)
+        self._lower = _cholesky(subdomain.comm, robin.added_to(stiffness[:n, :n]))
+        self._coupling = solve_lower(subdomain.comm, self._lower, stiffness[:n, n:])
+        solver = DenseSolver(subdomain.comm, stiffness[n:, n:] - gram(subdomain.comm, self._coupling), method)
         self.system = ContactSystem(solver, len(unknowns), interface.bodies if robin.is_diagonal else None)
 
     def restart(self, guess: np.ndarray | None) -> None:

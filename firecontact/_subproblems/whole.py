@@ -72,7 +72,7 @@ class CondensedBody(WholeBody):
     def __init__(self, model: Model, unknowns: ContactUnknowns, method: Method) -> None:
         super().__init__(model, unknowns)
         self._reduction = SchurReduction(self.subdomain, unknowns.node, unknowns.axis, method)
-        self.system = ContactSystem(DenseSolver(self._reduction.stiffness, method), len(unknowns))
+        self.system = ContactSystem(DenseSolver(model.comm, self._reduction.stiffness, method), len(unknowns))
         self.settings = self._reduction.settings
 
     def _from_all(self, x: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ def test_a_reduction_equals_dense_elimination(cells, degree, library):
 def test_both_kinds_of_seams_equal_dense_elimination(mpi):
     run = mpi(3, "-m", "mpi4py", __file__)
     assert run.returncode == 0, run.stderr
-    assert run.stdout.split() == ["_Repeated"] * 2 + ["_Distributed"] * 2
+    assert run.stdout.split() == ["_Dense"] * 2 + ["_Distributed"] * 2
 
 
 def flops(mesh):
@@ -139,6 +139,6 @@ def test_mumps_gets_past_a_negative_pivot(capfd):
 
 
 if __name__ == "__main__":
-    for seams.REPEATED_LIMIT in (1500, 0):
+    for seams.DENSE_SEAMS in (1500, 0):
         for library in LIBRARIES:
             fd.PETSc.Sys.Print(type(check_reduction(fd.UnitSquareMesh(13, 9), 1, library)._seams).__name__)
