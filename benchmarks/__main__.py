@@ -1,6 +1,7 @@
 """Measures firecontact beside its peers, in one run: python -m benchmarks [--quick] [SECTION ...] [--out DIR]
 
-It writes figures.json, tables.md and performance.png. Give it the machine to itself.
+It writes figures.json, tables.md and performance.png. The sections of an earlier run into the same folder are kept,
+unless they are measured again. Give it the machine to itself.
 """
 
 import argparse
@@ -19,10 +20,11 @@ def main() -> None:
     if unknown := set(arguments.sections) - set(measure.SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    figures = {"machine": measure.machine()}
+    stored = arguments.out / "figures.json"
+    figures = (json.loads(stored.read_text()) if stored.exists() else {}) | {"machine": measure.machine()}
     for name in arguments.sections or measure.SECTIONS:
         figures[name] = measure.SECTIONS[name](arguments.quick)
-        (arguments.out / "figures.json").write_text(json.dumps(figures, indent=1))
+        stored.write_text(json.dumps(figures, indent=1))
     (arguments.out / "tables.md").write_text(tables := report.tables(figures))
     report.plot(figures, arguments.out / "performance.png")
     print(tables)

@@ -4,14 +4,11 @@ import warnings
 from pathlib import Path
 
 import firedrake as fd
-import numpy as np
 
 import firecontact as fc
+from benchmarks.cubes import BODIES, DEPTH, RADIUS
 
 STARTERS = Path(__file__).parents[1] / "firecontact" / "_starters"
-
-# The ball that indents the composite: its radius, and how far it reaches into the top face.
-RADIUS, DEPTH = 2.0, 0.01
 
 
 def paper_model(number: int, cells: int, *overrides: str) -> fc.Problem:
@@ -22,12 +19,19 @@ def paper_model(number: int, cells: int, *overrides: str) -> fc.Problem:
         return fc.read_case(path, [f"mesh.cells=[{cells},{cells}]", *overrides]).problem()
 
 
-def composite(cells: int) -> fc.Problem:
-    """A unit cube with 60 stiff balls at contrast 1000, clamped at the bottom and indented at the top."""
+def cube(body: str, cells: int, contrast: float, poisson: float = 0.3) -> fc.Problem:
+    """One of the `BODIES`."""
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     centroids = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0)).interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro
-    young = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).assign(1)
-    for centre in np.random.default_rng(0).random((60, 3)):
-        young.dat.data[np.square(centroids - centre).sum(axis=1) < 0.08**2] = 1e3
+    young = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
+    young.dat.data[:] = contrast ** BODIES[body](centroids)
     ball = fc.Sphere((0.5, 0.5, 1 + RADIUS - DEPTH), RADIUS)
-    return fc.Problem(mesh, young, 0.3, supports=[fc.Support(5)], contacts=[fc.Contact(6, ball)])
+    return fc.Problem(mesh, young, poisson, supports=[fc.Support(5)], contacts=[fc.Contact(6, ball)])
+
+
+def named(case: str, cells: int) -> fc.Problem:
+    """Return "model2", or a cube as "BODY:CONTRAST:POISSON"."""
+    if case == "model2":
+        return paper_model(2, cells)
+    body, contrast, poisson = case.split(":")
+    return cube(body, cells, float(contrast), float(poisson))

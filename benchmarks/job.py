@@ -17,7 +17,6 @@ import firedrake as fd
 
 import firecontact as fc
 from benchmarks import cases, friction, peers
-from firecontact._algebra.ksp import CG
 
 
 def _ours(problem: fc.Problem, settings: dict[str, Any]) -> dict[str, Any]:
@@ -48,6 +47,7 @@ def _ours(problem: fc.Problem, settings: dict[str, Any]) -> dict[str, Any]:
         "dofs": solution.dofs,
         "steps": solution.iterations,
         "krylov": sum(step.krylov for step in solution.history),
+        "path": solution.settings["linear_solver"],
         "offline": solution.seconds.get("offline"),
     }
 
@@ -63,19 +63,19 @@ def _peak_memory() -> float:
 
 
 def measure(who: str, case: str, cells: int, settings: dict[str, Any]) -> dict[str, Any]:
-    """`who` is "firecontact", "newton" (a), "linear" (b) or "getfem" (c). `case` is "model2" or "composite"."""
-    problem = cases.composite(cells) if case == "composite" else cases.paper_model(2, cells)
+    """`who` is "firecontact", "getfem", or plain Firedrake as "newton" or "linear". See `cases.named` for `case`."""
+    problem = cases.named(case, cells)
     problem.mesh.comm.Barrier()
     if who == "firecontact":
         return _ours(problem, settings)
     if who == "getfem":
         return _getfem(problem)
     started = time.perf_counter()
-    if case == "composite":
-        energy = peers.krylov(problem, CG | {"ksp_norm_type": "natural"})
-    else:
-        peer = peers.mixed if settings.get("discretization") == "mixed" else peers.primal
-        energy = peer(problem, cells, contact=who == "newton")
+    if case != "model2":
+        steps = peers.gamg(problem)
+        return {"seconds": time.perf_counter() - started, "gigabytes": _peak_memory(), "krylov": steps}
+    peer = peers.mixed if settings.get("discretization") == "mixed" else peers.primal
+    energy = peer(problem, cells, contact=who == "newton")
     return {"seconds": time.perf_counter() - started, "gigabytes": _peak_memory(), "energy": energy()}
 
 
@@ -89,7 +89,7 @@ if __name__ == "__main__":
             run(who, small)
         figures = run(who, int(cells))
     else:
-        measure(who, case, 6 if case == "composite" else 16, settings)
+        measure(who, case, 16 if case == "model2" else 6, settings)
         figures = measure(who, case, int(cells), settings)
     if fd.COMM_WORLD.rank == 0:
         print(json.dumps(figures))

@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.runs import STARTERS, Figures, command, job, python
 from firecontact._launch import launch
 
-ROOT = Path(__file__).parents[1]
-MODEL_1 = ROOT / "firecontact/_starters/model1/model1.toml"
+MODEL_1 = STARTERS / "model1" / "model1.toml"
 MIXED = {"discretization": "mixed"}
-
-Figures = dict[str, Any]
+COMPOSITE, RUBBER = "balls:1e3:0.3", "balls:1e3:0.4999"
 
 
 def machine() -> str:
@@ -35,25 +34,6 @@ def machine() -> str:
     )
 
 
-def _run(ranks: int | None, *argv: Any, **options: Any) -> str:
-    run = launch(ranks, [str(word) for word in argv], timeout=3600, cwd=ROOT, **options)
-    if run.returncode:
-        sys.exit(f"{argv} failed:\n{run.stderr}")
-    return run.stdout
-
-
-def job(who: str, case: str, cells: int, ranks: int | None = None, repeats: int = 1, **settings: Any) -> Figures:
-    """Return the figures of the fastest of some runs."""
-    argv = ("-m", "benchmarks.job", who, case, cells, json.dumps(settings))
-    runs = [json.loads(_run(ranks, *argv).splitlines()[-1]) for _ in range(repeats)]
-    best = min(runs, key=lambda figures: figures["seconds"])
-    print(
-        f"{who} {case} {cells} {settings} on {ranks or 1}: {[round(run['seconds'], 2) for run in runs]} s",
-        file=sys.stderr,
-    )
-    return best | {"cells": cells}
-
-
 def _agree(ours: Figures, peer: Figures, tolerance: float = 1e-4) -> Figures:
     peer["disagreement"] = abs(ours["energy"] / peer["energy"] - 1)
     if peer["disagreement"] > tolerance:
@@ -61,18 +41,23 @@ def _agree(ours: Figures, peer: Figures, tolerance: float = 1e-4) -> Figures:
     return peer
 
 
-def primal(quick: bool) -> Figures:
-    cells = 32 if quick else 512
-    tenth = round(cells / 10**0.5)
-    ours = job("firecontact", "model2", cells, repeats=3, extras=True)
+def _in_the_plane(cells: int, **settings: Any) -> Figures:
+    ours = job("firecontact", "model2", cells, repeats=2, extras=True, **settings)
+    runs = {"ours": ours, "command": _agree(ours, command("model2", cells, **settings))}
+    if "element" not in settings:
+        runs["linear"] = job("linear", "model2", cells, repeats=2, **settings)
+        runs["newton"] = _agree(ours, job("newton", "model2", cells, **settings))
+    return runs
+
+
+def plane(quick: bool) -> Figures:
+    """Model 2, beside one linear solve and beside Newton's method in plain Firedrake."""
+    small, large, stress = (16, 32, 32) if quick else (162, 512, 128)
     return {
-        "ours": ours,
-        "linear": job("linear", "model2", cells, repeats=3),
-        "newton": _agree(ours, job("newton", "model2", cells)),
-        "monolithic": _agree(ours, job("firecontact", "model2", cells, strategy="monolithic")),
-        "two ranks": _agree(ours, job("firecontact", "model2", cells, ranks=2, repeats=3)),
-        "ours, a tenth": job("firecontact", "model2", tenth, repeats=3, extras=True),
-        "linear, a tenth": job("linear", "model2", tenth, repeats=3),
+        f"P1, {small}²": _in_the_plane(small),
+        f"P1, {large}²": _in_the_plane(large),
+        f"Johnson–Mercier, {stress}²": _in_the_plane(stress, **MIXED),
+        f"Arnold–Winther, {stress}²": _in_the_plane(stress, element="arnold-winther", **MIXED),
     }
 
 
@@ -127,47 +112,88 @@ def bodies(quick: bool) -> Figures:
     return runs
 
 
-def mixed(quick: bool) -> Figures:
-    cells = 32 if quick else 128
-    ours = job("firecontact", "model2", cells, repeats=3, **MIXED)
-    return {
-        "ours": ours,
-        "linear": job("linear", "model2", cells, repeats=3, **MIXED),
-        "newton": _agree(ours, job("newton", "model2", cells, **MIXED)),
-        "two ranks": _agree(ours, job("firecontact", "model2", cells, ranks=2, repeats=3, **MIXED)),
-        "arnold-winther": job("firecontact", "model2", cells, repeats=2, element="arnold-winther", **MIXED),
-    }
-
-
 def multiscale(quick: bool) -> Figures:
-    cells, coarse = (32, 8) if quick else (64, 16)
-    keys = {"discretization": "mixed-cem", "coarse_cells": coarse, "modes": 3, "oversampling": 5}
-    ours = job("firecontact", "model2", cells, repeats=2, extras=True, **keys)
+    """Both CEM plugins with their default settings, beside their fine discretizations."""
+    cells, figures = 32 if quick else 64, {}
+    for fine in ("primal", "mixed"):
+        figures[f"`{fine}-cem`, {cells}²"] = {
+            "ours": job("firecontact", "model2", cells, repeats=2, extras=True, discretization=f"{fine}-cem"),
+            "fine": job("firecontact", "model2", cells, repeats=2, extras=True, discretization=fine),
+            "linear": job("linear", "model2", cells, repeats=2, discretization=fine),
+        }
+    return figures
+
+
+def _cubes(cells: int, cases: list[str], repeats: int = 1) -> Figures:
+    """Ours and the peer take turns, so that a slow spell of the machine meets both."""
+    figures = {}
+    for case in cases:
+        turns = [[job(who, case, cells) for who in ("firecontact", "linear")] for _ in range(repeats)]
+        ours, linear = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
+        whole = {"command": _agree(ours, command(case, cells))} if case == COMPOSITE else {}
+        body, contrast, _ = case.split(":")
+        figures[f"{body}, contrast {contrast}, {cells}³"] = {"ours": ours, "linear": linear, **whole}
+    return figures
+
+
+def contrast(quick: bool) -> Figures:
+    """Cubes with P1, beside one linear solve by GAMG in plain Firedrake."""
+    cases = [
+        "balls:1:0.3",
+        *(f"{body}:{ratio}:0.3" for body in ("balls", "fibres", "pores") for ratio in ("1e3", "1e6")),
+    ]
+    return _cubes(8, cases[:2]) if quick else _cubes(32, cases, repeats=2)
+
+
+def finer(quick: bool) -> Figures:
+    """The same with five times as many unknowns."""
+    return _cubes(10 if quick else 56, [f"balls:{ratio}:0.3" for ratio in ("1", "1e3", "1e6")])
+
+
+def rubber(quick: bool) -> Figures:
+    """The cube with balls at ν = 0.4999, with Johnson–Mercier."""
+    small, large = (4, 6) if quick else (16, 24)
+    runs = {f"{cells}³": {"command": command(RUBBER, cells, **MIXED)} for cells in (small, large)}
+    for cells in (small, large):
+        runs[f"{cells}³"]["ours"] = job("firecontact", RUBBER, cells, **MIXED)
+    direct = job("firecontact", RUBBER, small, linear_solver="direct", **MIXED)
+    runs[f"{small}³"]["direct"] = _agree(runs[f"{small}³"]["ours"], direct)
+    return {f"rubber with balls, Johnson–Mercier, {name}": row for name, row in runs.items()}
+
+
+def millions(quick: bool) -> Figures:
+    """Three million unknowns with P1. It needs 12 GB."""
+    cells = 12 if quick else 100
+    return {f"balls, contrast 1e3, {cells}³": {"command": command(COMPOSITE, cells)}}
+
+
+def paths(quick: bool) -> Figures:
+    """`auto` beside both of its paths, near the sizes at which it changes from one to the other."""
+    cases = [("balls:1:0.3", 20, {}), (COMPOSITE, 20, {}), (COMPOSITE, 26, {}), (COMPOSITE, 12, {"degree": 2})]
+    cases += [(RUBBER, 10, MIXED), (RUBBER, 13, MIXED)]
     return {
-        "ours": ours,
-        "fine": job("firecontact", "model2", cells, repeats=2, extras=True, **MIXED),
-        "linear": job("linear", "model2", cells, repeats=2, **MIXED),
-        "newton": _agree(ours, job("newton", "model2", cells, repeats=2, **MIXED)),
+        f"{case}, {cells}³, {settings}": {
+            path: job("firecontact", case, 6 if quick else cells, linear_solver=path, **settings)
+            for path in ("auto", "direct", "iterative")
+        }
+        for case, cells, settings in cases
     }
 
 
-def _tenfold(large: int, small: int) -> Figures:
-    return {
-        "ours": job("firecontact", "composite", large),
-        "linear": job("linear", "composite", large),
-        "ours, a tenth": job("firecontact", "composite", small, repeats=2),
-        "linear, a tenth": job("linear", "composite", small, repeats=2),
+def cores(quick: bool) -> Figures:
+    """One rank against two."""
+    cases = {
+        "2D, P1": ("model2", 512, 3, {}),
+        "2D, Johnson–Mercier": ("model2", 128, 3, MIXED),
+        "3D, P1": (COMPOSITE, 48, 1, {}),
+        "3D, rubber": (RUBBER, 16, 1, MIXED),
     }
-
-
-def composite(quick: bool) -> Figures:
-    """By default the small case is factored, and the large one iterates."""
-    return _tenfold(10, 8) if quick else _tenfold(55, 25)
-
-
-def million(quick: bool) -> Figures:
-    """The composite at two sizes that both iterate by default. The larger needs 9 GB."""
-    return _tenfold(10, 8) if quick else _tenfold(70, 32)
+    figures = {}
+    for name, (case, cells, repeats, settings) in cases.items():
+        cells = cells if not quick else 32 if case == "model2" else 6
+        one, two = (job("firecontact", case, cells, ranks, repeats, **settings) for ranks in (None, 2))
+        figures[name] = {"ours": one, "two ranks": _agree(one, two)}
+    return figures
 
 
 def waiting(quick: bool) -> Figures:
@@ -199,7 +225,7 @@ def _traffic(count: int, cells: int, loads: int) -> tuple[Figures, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         monitor = {"enable": "1", "enable_output": "3", "filename": f"{folder}/sent"}
         env = {f"OMPI_MCA_pml_monitoring_{key}": value for key, value in monitor.items()}
-        sizes = json.loads(_run(count, "-m", "benchmarks.traffic", cells, loads, env=env))
+        sizes = json.loads(python(count, "-m", "benchmarks.traffic", cells, loads, env=env))
         sent = np.zeros((count, 2))
         for path in Path(folder).glob("sent.*"):
             for rank, size, messages in re.findall(r"^E\s(\d+)\s\d+\s(\d+) bytes\s(\d+) msgs", path.read_text(), re.M):
@@ -219,7 +245,15 @@ def ranks(quick: bool) -> Figures:
     return figures
 
 
-SECTIONS = {
-    section.__name__: section
-    for section in (primal, getfem, mixed, multiscale, composite, million, cycle, bodies, waiting, ranks)
-}
+def memory(quick: bool) -> Figures:
+    """What the Krylov path adds to the memory of a rank, on a part from Gmsh."""
+    with tempfile.TemporaryDirectory() as folder:
+        python(None, "-m", "benchmarks.bracket", folder, 4.0 if quick else 0.9)
+        counts = (1, 2) if quick else (1, 8)
+        return {
+            count: json.loads(python(count, "-m", "benchmarks.bracket", folder).splitlines()[-1]) for count in counts
+        }
+
+
+_IN_2D, _IN_3D = (plane, getfem, multiscale), (contrast, finer, rubber, millions, paths)
+SECTIONS = {section.__name__: section for section in _IN_2D + _IN_3D + (cycle, bodies, waiting, cores, ranks, memory)}

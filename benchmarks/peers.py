@@ -1,6 +1,6 @@
 """The peers in plain Firedrake. They read the mesh and the data of a problem, and use nothing else of firecontact.
 
-Each returns the strain energy, as a function to call after the clock has stopped. `getfem` starts a peer outside.
+Those in 2D return the strain energy, as a function to call after the clock has stopped. `getfem` starts a peer outside.
 """
 
 import json
@@ -14,7 +14,9 @@ import firedrake as fd
 import numpy as np
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+# The fastest for a definite matrix. The saddle point of a stress method needs MUMPS.
+CHOLMOD = MUMPS | {"pc_factor_mat_solver_type": "cholmod"}
 # A stiff penalty makes the first residuals huge and puts a floor under the last, so the step size decides.
 NEWTON = {
     "snes_linesearch_type": "basic",
@@ -73,7 +75,7 @@ def primal(problem: Any, cells: int, contact: bool) -> Callable[[], float]:
     residual = (fd.inner(_stress(problem, u), fd.grad(v)) - fd.inner(problem.body_force, v)) * fd.dx
     if contact:
         residual += fd.Constant(1e4 * cells) * fd.conditional(u[0] >= 0, u[0], 0) * v[0] * fd.ds(WALL)
-    parameters = CHOLESKY | (NEWTON if contact else {"snes_type": "ksponly"})
+    parameters = CHOLMOD | (NEWTON if contact else {"snes_type": "ksponly"})
     fd.solve(residual == 0, u, fd.DirichletBC(space, 0, CLAMPED), solver_parameters=parameters)
     return _finish(problem, u)
 
@@ -89,13 +91,13 @@ def mixed(problem: Any, cells: int, contact: bool) -> Callable[[], float]:
     ) * fd.dx
     forbidden = fd.conditional(sigma[0, 0] > 0, sigma[0, 0], 0) if contact else sigma[0, 0]
     residual += 1e5 * (forbidden * tau[0, 0] + sigma[0, 1] * tau[0, 1]) * fd.ds(WALL)
-    parameters = CHOLESKY | {"mat_mumps_icntl_14": 200} | (NEWTON if contact else {"snes_type": "ksponly"})
+    parameters = MUMPS | {"mat_mumps_icntl_14": 200} | (NEWTON if contact else {"snes_type": "ksponly"})
     fd.solve(residual == 0, solution, solver_parameters=parameters)
     return lambda: fd.assemble(fd.inner(strain, sigma) * fd.dx) / 2
 
 
-def krylov(problem: Any, options: dict[str, Any]) -> Callable[[], float]:
-    """P1 on the composite, with a fixed pressure in place of the ball: one solve with the given Krylov solver."""
+def gamg(problem: Any) -> int:
+    """Solve a cube once with P1, under a fixed pressure in place of the ball. Return the Krylov steps."""
     space, (x, y, z) = fd.VectorFunctionSpace(problem.mesh, "CG", 1), fd.SpatialCoordinate(problem.mesh)
     u, v = fd.Function(space), fd.TestFunction(space)
     pressure = fd.conditional((x - 0.5) ** 2 + (y - 0.5) ** 2 < 0.15**2, 0.05, 0)
@@ -103,6 +105,8 @@ def krylov(problem: Any, options: dict[str, Any]) -> Callable[[], float]:
     motions = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (-y, x, 0), (0, -z, y), (z, 0, -x)]
     modes = fd.VectorSpaceBasis([fd.Function(space).interpolate(fd.as_vector(motion)) for motion in motions])
     modes.orthonormalize()
-    parameters = options | {"snes_type": "ksponly", "ksp_rtol": 1e-6, "mat_type": "aij"}
-    fd.solve(residual == 0, u, fd.DirichletBC(space, 0, 5), solver_parameters=parameters, near_nullspace=modes)
-    return _finish(problem, u)
+    linear = fd.NonlinearVariationalProblem(residual, u, fd.DirichletBC(space, 0, 5))
+    solver = fd.NonlinearVariationalSolver(linear, solver_parameters=GAMG, near_nullspace=modes)
+    solver.solve()
+    _finish(problem, u)
+    return solver.snes.getLinearSolveIterations()

@@ -26,7 +26,7 @@ MEMORY_EXCESS = 4
 _BYTES_PER_LISTED_CELL = 500
 _BYTES_PER_CELL = {
     2: {"P1": 3_000, "P2": 14_000, "mixed": 20_000, "arnold-winther": 60_000},
-    3: {"P1": 6_000, "P2": 45_000, "mixed": 110_000},
+    3: {"P1": 3_500, "P2": 45_000, "mixed": 110_000},
 }
 
 
@@ -111,6 +111,7 @@ def check_memory(cells: int, memory: int, available: int) -> str | None:
 def machine_memory() -> int:
     """Return the bytes of memory of this machine, or of the container if that has less."""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
     return memory

@@ -3,23 +3,22 @@
 The rates are those of one core of the machine in docs/performance.md. Only their ratios matter.
 """
 
-import os
 import socket
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
 
 from firecontact._discrete.clusters import LEAST_CONTRAST
 from firecontact._discrete.dissection import FactorSize
 from firecontact._discrete.model import Model
+from firecontact._runtime.limits import machine_memory
 from firecontact._runtime.parallel import extremes
 from firecontact._runtime.types import Comm
 
 _FLOPS_PER_SECOND = 2.5e10
 # Seconds for each entry of the sparse matrix: to order it for a factorization, to set GAMG up, and for a Krylov step.
 _ORDERING, _SET_UP, _STEP = 1.5e-7, 7e-7, 1.2e-8
+# The same for the stress methods, whose step is faster where cells share their matrices. They also factor a coarse
+# matrix, for this share of the direct path's flops.
+_TWO_LEVEL_SET_UP, _SHARED_STEP, _COARSE_SHARE = 1.5e-7, 5.5e-9, 0.04
 # MUMPS factors again for each active set of a solve, and is slower each time.
 _REFACTORING = 12
 # The direct path may plan on this share of the memory.
@@ -46,27 +45,25 @@ def forecast(model: Model, factor: FactorSize, dense: int, solves: int) -> Forec
     factoring = factor.flops / ranks * (1 if dense else _REFACTORING * solves)
     direct = _ORDERING * entries + (factoring + (1.2 + 0.01 * solves) * float(dense) ** 3) / _FLOPS_PER_SECOND
     least, greatest = extremes(model.comm, model.shear)
-    has_contrast = greatest >= LEAST_CONTRAST * least
-    steps = solves * _steps_without_contrast(model) * (3 if has_contrast else 1)
-    iterative = entries * (_SET_UP * (1.5 if has_contrast else 1) + _STEP * steps)
+    set_up, step, steps = _krylov_rates(model, has_contrast=greatest >= LEAST_CONTRAST * least)
+    coarse = 0 if model.lifts is None else _COARSE_SHARE * factor.flops / ranks / _FLOPS_PER_SECOND
+    iterative = coarse + entries * (set_up + step * steps * solves)
     # The cells' own matrices and the assembled one take about four numbers for each entry.
     numbers = 4 * entries + factor.entries / ranks * (1.2 if dense else 2.5) + 4 * float(dense) ** 2
-    return Forecast(direct, iterative, _STEP * entries, 8 * numbers <= _MEMORY_SHARE * memory_per_rank(model.comm))
+    return Forecast(direct, iterative, step * entries, 8 * numbers <= _MEMORY_SHARE * memory_per_rank(model.comm))
 
 
-def _steps_without_contrast(model: Model) -> float:
-    """Return the typical Krylov steps of one frictionless solve."""
-    incompressibility = max(extremes(model.comm, model.lame / model.shear)[1] / 1.5, 1)
+def _krylov_rates(model: Model, has_contrast: bool) -> tuple[float, float, float]:
+    """Return the seconds of the set-up and of a step, for each matrix entry, and the steps of a frictionless solve."""
     if model.lifts is not None:
-        return 100 * (1 + 2 * float(np.log10(incompressibility)))
-    return (20 if model.cell_unknowns == 12 else 35) * incompressibility**0.5
+        is_shared = model.comm.allreduce(model.matrices.are_few) == model.comm.size
+        return _TWO_LEVEL_SET_UP, _SHARED_STEP if is_shared else _STEP, 100 if has_contrast else 45
+    incompressibility = max(extremes(model.comm, model.lame / model.shear)[1] / 1.5, 1)
+    steps = (20 if model.cell_unknowns == 12 else 35) * incompressibility**0.5
+    return (1.3 * _SET_UP, _STEP, 3 * steps) if has_contrast else (_SET_UP, _STEP, steps)
 
 
 def memory_per_rank(comm: Comm) -> float:
     """Return the bytes that each rank may count on: those of its machine or container, shared with its neighbours."""
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(limit).read_text()))
     neighbours = comm.allgather(socket.gethostname()).count(socket.gethostname())
-    return min(comm.allgather(memory / neighbours))
+    return min(comm.allgather(machine_memory() / neighbours))

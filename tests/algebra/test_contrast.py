@@ -14,7 +14,7 @@ from firecontact._discrete import clusters
 from firecontact._strategies import plan
 
 sys.path.insert(0, str(ROOT))
-from benchmarks.contrast import cube  # noqa: E402
+from benchmarks.cases import cube  # noqa: E402
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import firecontact as fc
 from firecontact._subproblems import linear_solvers
 
 sys.path.insert(0, str(ROOT))
-from benchmarks.contrast import cube  # noqa: E402
+from benchmarks.cases import cube  # noqa: E402
 
 stress_methods = pytest.mark.parametrize("element", ["JM", "AW"])
 

@@ -48,4 +48,4 @@ def test_the_peers_with_friction_find_our_forces(peer, case, size, tolerance, mo
         if peer == "getfem"
         else {"bodies": {"ours": ours, peer: theirs}}
     )
-    assert "/ ours |" in report.tables({"machine": "", **section})
+    assert f"| {peer} | {theirs['seconds']:.3g} |" in report.tables({"machine": "", **section})
