@@ -27,15 +27,19 @@ class Budgeted(Method):
 
 @dataclass(frozen=True)
 class Iteration:
-    """A `ksp` with the `defaults` that lie under its method's options. `prepare` is called before each solve."""
+    """A `ksp` with the `defaults` that lie under its method's options."""
 
     ksp: KSP
     method: Method
     defaults: Mapping[str, Any]
-    prepare: Callable[[], None] = lambda: None
 
-    def run(self, b: np.ndarray, tolerance: float, spent: int) -> np.ndarray:
-        """Solve from zero, to a relative tolerance unless the user has set one. Earlier solves have `spent` steps."""
+    def run(
+        self, b: np.ndarray, tolerance: float, spent: int, prepare: Callable[[], None] = lambda: None
+    ) -> np.ndarray:
+        """Solve from zero, to a relative tolerance unless the user has set one.
+
+        Earlier solves have `spent` steps. `prepare` is called first, with the options in place.
+        """
         ksp, method, x = self.ksp, self.method, np.zeros(len(b))
         if not method.sets("ksp_rtol"):
             # GMRES measures the residual in a norm that says less about the error than that of CG or MINRES.
@@ -44,15 +48,15 @@ class Iteration:
             ksp.setTolerances(max_it=int(np.clip(method.steps - spent, 1, ksp.max_it)))
         try:
             with method.inserted(self.defaults):
-                self._solve(b, x)
+                self._solve(b, x, prepare)
         except SolverError as error:
             raise KrylovFailure(str(error)) from None
         check_solved(ksp, method.name, KrylovFailure)
         return x
 
-    def _solve(self, b: np.ndarray, x: np.ndarray) -> None:
+    def _solve(self, b: np.ndarray, x: np.ndarray, prepare: Callable[[], None]) -> None:
         try:
-            self.prepare()
+            prepare()
             self.ksp.solve(as_vector(b, self.ksp.comm), as_vector(x, self.ksp.comm))
         except PETSc.Error as error:
             # An interrupt arrives in one of our callbacks, and must not pass for a failed solve.

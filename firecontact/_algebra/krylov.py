@@ -137,7 +137,7 @@ class KrylovSolver(SparseSolver):
         if self._defaults["pc_type"] == "cholesky" or self.method.option("pc_type") in ("cholesky", "lu"):
             self._defaults |= {"pc_factor_mat_solver_type": "mumps"}
         self._ksp = self._new_ksp(self._defaults, self._shell, self._approximation)
-        self._iteration = Iteration(self._ksp, self.method, self._defaults, self._add_coarse_space)
+        self._iteration = Iteration(self._ksp, self.method, self._defaults)
 
     def _set_springs(self, local: LocalResponse) -> None:
         measuring = local.springs.measuring
@@ -190,7 +190,7 @@ class KrylovSolver(SparseSolver):
         right = np.append(b, np.zeros(self._shell.local_size[0] - len(b)))
         self._scaled.scale_forces(right)
         unit = self._unit(right)
-        x = self._iteration.run(right / unit, tolerance, self.iterations)
+        x = self._iteration.run(right / unit, tolerance, self.iterations, self._add_coarse_space)
         self._has_levels = True
         self.iterations += self._ksp.its
         self._scaled.scale(x)

@@ -86,11 +86,14 @@ class PatchSolver(SpringSolver):
         return Springs(self._attachments[1], left, right, springs.stiffness)
 
     def _around(self, used: np.ndarray) -> np.ndarray:
-        """Return the used unknowns, the patch so far if there is room, and as many again of the nearest others."""
+        """Return the used unknowns, the patch so far if there is room, and a margin of the nearest others.
+
+        The first springs come from the overlap of undeformed parts, which as a rule is larger than their contact.
+        """
         positions, limit = self._candidates.positions, self._candidates.limit
         kept = used if self._patch is None else np.union1d(used, self._patch)
         kept = kept if len(kept) <= limit else used
-        size = min(max(2 * len(kept), _LEAST_PATCH), limit)
+        size = min(max(int((1.15 if self._patch is None else 2) * len(kept)), _LEAST_PATCH), limit)
         if size >= len(positions):
             return np.arange(len(positions))
         if not len(kept):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import signal
 import sys
 import time
@@ -43,6 +44,9 @@ def solve(arguments: argparse.Namespace, job: Job) -> int:
                 results.write(replace(results.partial, message=str(error)))
                 kind = InputError if isinstance(error, InputError) else SolverError
                 raise kind(f"{error} {_kept(results.partial, arguments.out)}") from error
+        # The factors and matrices make room for the arrays of the files.
+        del solver
+        gc.collect()
         files = results.write(solution)
     if not arguments.quiet:
         from firecontact._command.closing import closing_summary

@@ -189,26 +189,32 @@ class Model(ABC):
             return State(nodal, force, nodal)
         return State(nodal, force, self.lifts.times(nodal, cells) + self.bubbles.times(force, cells))
 
-    def _without_translation(self, nodal: np.ndarray) -> np.ndarray:
+    def without_translation(self, nodal: np.ndarray) -> np.ndarray:
         """Return displacements relative to each cell's first node, so that a large rigid motion costs fewer digits."""
         n, d = nodal.shape[1], self.dimension
         rigid = np.arange(d) > 0 if self.is_axisymmetric else np.ones(d)
         return nodal @ (np.eye(n) - np.tile(np.eye(n, d) * rigid, n // d))
 
     def inner_forces(self, state: State) -> tuple[np.ndarray, float]:
-        """Return Kx for each owned cell of a solution, and ∫σ:Aσ over them."""
-        forces, total = np.empty(state.nodal.shape), 0.0
-        for cells in chunks(len(forces), 4 * self.cell_unknowns):
-            relative = self._without_translation(state.nodal[cells])
-            forces[cells] = self.matrices.times(relative, cells)
-            total += float(np.vdot(relative, forces[cells]))
-        return forces, total + self._further_stress_norm(slice(None), state.nodal, state.force)
+        """Return the sum of Kx over the owned cells of a solution, at the local nodes, and ∫σ:Aσ over them."""
+        sums, total = np.zeros((len(self.nodes), self.dimension)), 0.0
+        # Long runs keep the additions of all nodes few. Short ones within them stay in the cache.
+        length = max(len(self.nodes) // 2, 1 << 18)
+        for start in range(0, self.cell_count, length):
+            cells = np.arange(start, min(start + length, self.cell_count))
+            nodal, forces = state.nodal[start : start + length], np.empty((len(cells), self.cell_unknowns))
+            for run in chunks(len(cells), 4 * self.cell_unknowns):
+                relative = self.without_translation(nodal[run])
+                forces[run] = self.matrices.times(relative, cells[run])
+                total += float(np.vdot(relative, forces[run]))
+            sums += self.nodes.sum_cells(self.nodes.of_cells[start : start + length], forces)
+        return sums, total + self._further_stress_norm(slice(None), state.nodal, state.force)
 
     def stress_norm(self, cells: np.ndarray, nodal: np.ndarray, force: np.ndarray | None = None) -> float:
         """Return ∫σ:Aσ over the given cells of this rank."""
         total = self._further_stress_norm(cells, nodal, force)
         for rows in chunks(len(cells), 4 * self.cell_unknowns):
-            relative = self._without_translation(nodal[rows])
+            relative = self.without_translation(nodal[rows])
             total += float(np.vdot(relative, self.matrices.times(relative, cells[rows])))
         return total
 

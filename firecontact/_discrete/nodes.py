@@ -1,6 +1,7 @@
 """The nodes of a function space across the ranks."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -10,6 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from firecontact._runtime.firedrake_internals import global_node_numbers, owned_cell_nodes
 from firecontact._runtime.parallel import joined
 from firecontact._runtime.types import FunctionSpace
+
+# Sums over cells run over at least so many of their nodes at a time.
+_LEAST_RUN = 1 << 21
 
 
 class Nodes:
@@ -50,16 +54,23 @@ class Nodes:
 
     @cached_property
     def _one_per_column(self) -> tuple[np.ndarray, np.ndarray]:
-        """The entries and column starts of a sparse matrix that has a single 1 for each node of each cell."""
-        return np.ones(self.of_cells.size), np.arange(self.of_cells.size + 1, dtype=self.of_cells.dtype)
+        """The entries and column starts of a sparse matrix that has a single 1 in each column."""
+        count = min(self.of_cells.size, max(_LEAST_RUN, len(self)))
+        return np.ones(count), np.arange(count + 1, dtype=self.of_cells.dtype)
 
     def sum_cells(self, cell_nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return this rank's sums (local nodes, components) of values at some cells' nodes, one row a cell."""
-        count, (ones, starts) = cell_nodes.size, self._one_per_column
-        scatter = sparse.csc_array((len(self), count))
-        # The constructor would check and copy the arrays.
-        scatter.data, scatter.indices, scatter.indptr = ones[:count], cell_nodes.ravel(), starts[: count + 1]
-        return scatter @ values.reshape(count, values.shape[1] // cell_nodes.shape[1])
+        (ones, starts), nodes = self._one_per_column, cell_nodes.ravel()
+        values = values.reshape(len(nodes), values.shape[1] // cell_nodes.shape[1])
+
+        def of_run(start: int) -> np.ndarray:
+            run = nodes[start : start + len(ones)]
+            scatter = sparse.csc_array((len(self), len(run)))
+            # The constructor would check and copy the arrays.
+            scatter.data, scatter.indices, scatter.indptr = ones[: len(run)], run, starts[: len(run) + 1]
+            return scatter @ values[start : start + len(run)]
+
+        return reduce(iadd, map(of_run, range(0, len(nodes) or 1, len(ones) or 1)))
 
     def touches(self, cells: np.ndarray) -> np.ndarray:
         """Count, for each owned node, how many of the given cells of all ranks hold it."""

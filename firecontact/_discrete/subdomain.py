@@ -23,7 +23,7 @@ from firecontact._runtime.types import Library, Mat, SparseMatrix, Vec
 
 
 class Subdomain:
-    """The given owned cells of each rank. Any rank may have none.
+    """The given owned cells of each rank, in rising order. Any rank may have none.
 
     `owned_nodes` lists the nodes of its rows on this rank. For each local node, `numbers` has its number among all of
     the subdomain's, and `is_framed` says whether it has a frame.
@@ -32,7 +32,7 @@ class Subdomain:
     def __init__(self, model: Model, cells: np.ndarray, frames: Frames) -> None:
         self.model, self.cells, self.comm = model, cells, model.comm
         nodes, d = model.nodes, model.dimension
-        self.cell_nodes = np.take(nodes.of_cells, cells, axis=0)
+        self.cell_nodes = nodes.of_cells if len(cells) == model.cell_count else np.take(nodes.of_cells, cells, axis=0)
         self._touches = nodes.touches(cells)
         self.owned_nodes = np.flatnonzero(self._touches)
         self.local_size = d * len(self.owned_nodes)
@@ -201,14 +201,18 @@ class Subdomain:
         sums = self._in_unknowns(self.model.nodes.sum_cells(self.cell_nodes, nodal), np.linalg.inv(self._basis))
         return sums / np.repeat(self._touches[self.owned_nodes], self.model.dimension)
 
-    def nodal(self, x: np.ndarray, rows: Cells = slice(None)) -> np.ndarray:
-        """Return the displacements at the nodes of some of the cells, without the prescribed ones."""
+    def at_nodes(self, x: np.ndarray) -> np.ndarray:
+        """Return the displacements of all local nodes, without the prescribed ones."""
         nodes = self.model.nodes
         at_nodes = np.zeros((nodes.owned, self.model.dimension))
         at_nodes[self.owned_nodes] = x.reshape(-1, self.model.dimension)
         at_nodes = nodes.spread(at_nodes)
         at_nodes[self._framed] = apply(self._basis, at_nodes[self._framed])
-        return np.take(at_nodes, self.cell_nodes[rows], axis=0).reshape(-1, self.model.cell_unknowns)
+        return at_nodes
+
+    def nodal(self, x: np.ndarray, rows: Cells = slice(None)) -> np.ndarray:
+        """Return the same for some of the cells, one row a cell."""
+        return np.take(self.at_nodes(x), self.cell_nodes[rows], axis=0).reshape(-1, self.model.cell_unknowns)
 
     def state(self, x: np.ndarray, load: Load) -> State:
         """Return the solution on the cells that the unknowns x stand for."""

@@ -70,10 +70,10 @@ class ForceBalance:
         """`on_surface` holds the global numbers of some nodes, and the forces (nodes, d) of the contact on them."""
         self._modes, self._loads, model = modes, loads, modes.model
         self._model: Model = model
-        self._inner, stress_norm = model.inner_forces(state)
+        inner, stress_norm = model.inner_forces(state)
         self.strain_energy = model.comm.allreduce(stress_norm) / 2
-        self._contact = on_surface
-        self._residual = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells, self._inner))
+        self._contact, self._nodal = on_surface, state.nodal
+        self._residual = model.nodes.add_up(inner)
         self._residual -= loads.applied
         self._subtract(self._residual, *on_surface)
         frames = loads.supports.frames
@@ -151,7 +151,8 @@ class ForceBalance:
         """A reduced bulk is in balance in its own space, which reaches the strip as the force on the interface."""
         assert strategy.joint is not None
         model, cells, interface = self._model, np.flatnonzero(strategy.in_strip), strategy.joint.interface
-        forces = self._inner[cells] - model.nodal_forces(cells, self._loads.load[cells])
+        forces = model.matrices.times(model.without_translation(self._nodal[cells]), cells)
+        forces -= model.nodal_forces(cells, self._loads.load[cells])
         residual = model.nodes.add_up(model.nodes.sum_cells(model.nodes.of_cells[cells], forces))
         self._subtract(residual, *self._contact)
         axes = self._loads.supports.frames.of(interface.node).basis[np.arange(len(interface)), :, interface.axis]

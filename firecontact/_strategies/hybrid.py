@@ -133,7 +133,6 @@ class Hybrid(Strategy):
 
     def state(self) -> State:
         if self._whole is not None:
-            self._bulk.forget_states()
             # The strip misses the bulk by rounding over its soft Robin operator, and stiff cells would show that.
             return self._whole.state()
         in_bulk, in_strip = self._bulk.state(), self._strip.state()

@@ -9,9 +9,11 @@ from firecontact._contact.newton import krylov_tolerance
 from firecontact._contact.solve import solve_inner
 from firecontact._contact.system import ContactSystem, Tangent
 from firecontact._controller.subproblem import Trace
+from firecontact._discrete.cell_matrices import chunks
 from firecontact._discrete.model import State
 from firecontact._discrete.strip import Interface
 from firecontact._discrete.subdomain import Subdomain
+from firecontact._runtime.parallel import summed
 from firecontact._subproblems.assembled import AssembledStrip
 from firecontact._subproblems.condensed import CondensedStrip
 from firecontact._subproblems.ramp import Ramp, Stage
@@ -105,12 +107,27 @@ class BorderedBulk(Side):
         inner = strip.model.matrices.times(self._whole.subdomain.nodal(self.system.current.x, strip.cells), strip.cells)
         return self._on_strip.read(strip.forces(inner)) - self._load_on_interface
 
+    def _state(self, at_nodes: np.ndarray, cells: np.ndarray) -> State:
+        model, load = self.subdomain.model, self._load[cells]
+        nodal = np.take(at_nodes, model.nodes.of_cells[cells], axis=0).reshape(load.prescribed.shape)
+        return model.state(cells, nodal + load.prescribed, load.force)
+
     def _expand(self, x: np.ndarray) -> State:
-        cells = self.subdomain.cells
-        load = self._load[cells]
-        nodal = self._whole.subdomain.nodal(x, cells)
-        nodal += load.prescribed
-        return self.subdomain.model.state(cells, nodal, load.force)
+        return self._state(self._whole.subdomain.at_nodes(x), self.subdomain.cells)
+
+    def _integrals(self, earlier: np.ndarray | None, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The unknowns are at hand, so the cells are visited in runs and no solution on all of them is kept."""
+        model, whole, cells, total = self.subdomain.model, self._whole.subdomain, self.subdomain.cells, np.zeros(3)
+        has_moved = earlier is not None and model.comm.allreduce(not np.array_equal(earlier, x))
+        now, before = whole.at_nodes(x), whole.at_nodes(earlier) if has_moved and earlier is not None else None
+        for run in chunks(len(cells), 4 * model.cell_unknowns):
+            state = self._state(now, cells[run])
+            total[1:] += self._sizes(cells[run], state)
+            if before is not None:
+                change = state.displacement - self._state(before, cells[run]).displacement
+                total[0] += model.displacement_norm(cells[run], change)
+        total = summed(model.comm, total)
+        return total[0], total[1:]
 
     def _energy(self, x: np.ndarray) -> float:
         strip = self._strip.subdomain

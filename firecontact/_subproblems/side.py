@@ -67,10 +67,6 @@ class Side(Subproblem):
         self._expanded = [*self._expanded[-1:], _Expanded(x, self._expand(x))]
         return self._expanded[-1]
 
-    def forget_states(self) -> None:
-        """Free the solutions on the cells."""
-        self._expanded = []
-
     def state(self) -> State:
         """Return the last solution."""
         assert self._now is not None
@@ -83,17 +79,24 @@ class Side(Subproblem):
 
     def norms(self) -> np.ndarray:
         assert self._now is not None
-        model, cells = self.subdomain.model, self.subdomain.cells
-        before = None if self._before is None else self._on_cells(self._before)
-        now = self._on_cells(self._now)
-        if now.sizes is None:
-            state = now.state
-            own = model.stress_norm(cells, state.nodal, state.force), model.displacement_norm(cells, state.displacement)
-            now.sizes = summed(model.comm, own)
-        self._energy_of_load = max(now.sizes[0] - self._energy(self._now), 0.0)
-        if self._before is None or before is None:
-            return np.column_stack([now.sizes, now.sizes])
-        moved = (
-            0.0 if before is now else model.displacement_norm(cells, now.state.displacement - before.state.displacement)
+        moved, sizes = self._integrals(self._before, self._now)
+        self._energy_of_load = max(sizes[0] - self._energy(self._now), 0.0)
+        return np.column_stack(
+            [sizes if self._before is None else [self._energy(self._now - self._before), moved], sizes]
         )
-        return np.column_stack([[self._energy(self._now - self._before), model.comm.allreduce(moved)], now.sizes])
+
+    def _integrals(self, earlier: np.ndarray | None, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return ‖Δu‖² since some earlier unknowns, and ‖σ‖² and ‖u‖² of these."""
+        model, cells = self.subdomain.model, self.subdomain.cells
+        before = None if earlier is None else self._on_cells(earlier)
+        now = self._on_cells(x)
+        if now.sizes is None:
+            now.sizes = summed(model.comm, self._sizes(cells, now.state))
+        if before is None or before is now:
+            return 0.0, now.sizes
+        moved = model.displacement_norm(cells, now.state.displacement - before.state.displacement)
+        return model.comm.allreduce(moved), now.sizes
+
+    def _sizes(self, cells: np.ndarray, state: State) -> tuple[float, float]:
+        model = self.subdomain.model
+        return model.stress_norm(cells, state.nodal, state.force), model.displacement_norm(cells, state.displacement)
