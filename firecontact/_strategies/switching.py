@@ -1,5 +1,6 @@
 """Builds the strategy of a plan, and changes from the Krylov path to the direct one when an iteration stalls."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,25 +66,27 @@ class Switching(Strategy):
         self.current.restart(guess)
 
     def solve(self, stage: Stage, max_iterations: int, observer: Observer) -> Outcome:
-        start, answers = self._contact_values(), []
+        if self._fallback is None:
+            return self._shown(self.current.solve(stage, max_iterations, observer))
+        start, is_stuck = self._contact_values(), False
 
-        def noted(step: Step) -> bool:
-            answers.append(observer(step))
-            return answers[-1] or (self._fallback is not None and len(answers) >= _STALLED)
+        def watched(step: Step) -> bool:
+            nonlocal is_stuck
+            stopped = observer(step)
+            is_stuck = not stopped and _STALLED <= step.iteration < max_iterations
+            return stopped or is_stuck
 
-        try:
-            outcome = self.current.solve(stage, max_iterations, noted)
-        except KrylovFailure:
-            if self._fallback is None:
-                raise
-        else:
-            is_users_end = any(answers) or len(answers) >= max_iterations
-            if outcome.converged or is_users_end or self._fallback is None or len(answers) < _STALLED:
-                self._show_current()
-                return outcome
+        with suppress(KrylovFailure):
+            outcome = self.current.solve(stage, max_iterations, watched)
+            if outcome.converged or not is_stuck:
+                return self._shown(outcome)
         stage.contact.show("  The Krylov solver is too slow here. Changing to a factorization.")
         self._switch(start)
         return self.solve(stage, max_iterations, observer)
+
+    def _shown(self, outcome: Outcome) -> Outcome:
+        self._show_current()
+        return outcome
 
     def _switch(self, contact_values: np.ndarray) -> None:
         assert self._fallback is not None

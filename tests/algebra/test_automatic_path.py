@@ -9,7 +9,7 @@ from problems import cellwise, distance, solve
 import firecontact as fc
 from firecontact._algebra import cholmod
 from firecontact._algebra.balancing import Balancing
-from firecontact._strategies import forecast, plan
+from firecontact._strategies import forecast, plan, switching
 
 
 def indented(cells, poisson=0.3, **contact):
@@ -54,6 +54,8 @@ def test_the_choice_follows_shape_material_load_path_and_memory(monkeypatch):
     assert not planned(replace(cube, poisson=0.4999), monkeypatch).iterative
     assert not planned(replace(cube, steps=[fc.LoadStep(50)]), monkeypatch).iterative
     assert planned(cube, monkeypatch).fallback and not planned(cube, monkeypatch, petsc={"ksp_max_it": 9}).fallback
+    rubber = [indented((cells,) * 3, 0.4999) for cells in (6, 14)]
+    assert [planned(part, monkeypatch, discretization="mixed").iterative for part in rubber] == [False, True]
     monkeypatch.setattr(forecast, "memory_per_rank", lambda comm: 1e7)
     short = planned(rod, monkeypatch)
     assert short.iterative and short.fallback is None
@@ -98,6 +100,21 @@ def test_a_broken_preconditioner_changes_the_path_but_an_interrupt_ends_the_solv
     failure = KeyboardInterrupt()
     with pytest.raises(KeyboardInterrupt):
         solve(problem)
+
+
+def test_an_iteration_that_does_not_end_changes_the_path_unless_the_user_ends_it(monkeypatch):
+    problem = indented((5, 5, 5))
+    direct = solve(problem)
+    monkeypatch.setattr(plan, "_iterates", lambda *_: True)
+    monkeypatch.setattr(plan, "_LEAST_BUDGET", 10**6)
+    monkeypatch.setattr(switching, "_STALLED", 2)
+    changed = solve(problem)
+    assert [bool(step.krylov) for step in changed.history[:3]] == [True, True, False]
+    assert changed.settings["linear_solver"] == "direct" and distance(changed, direct) < 1e-5
+    limited = fc.Solver(problem, max_iterations=2).solve()
+    stopped = fc.Solver(problem).solve(callback=lambda step: step.iteration == 2)
+    for ended in (limited, stopped):
+        assert (ended.converged, ended.iterations, ended.settings["linear_solver"]) == (False, 2, "iterative")
 
 
 def test_the_path_changes_on_two_ranks(mpi):

@@ -10,6 +10,7 @@ from problems import ROOT, both_forms, distance, paper_model, random_phases, sol
 
 import firecontact as fc
 from firecontact._algebra import patch
+from firecontact._contact.interior_point import InteriorPoint
 from firecontact._discrete import clusters
 from firecontact._strategies import plan
 
@@ -100,6 +101,16 @@ def test_the_patch_follows_a_spreading_contact(limit, auto_iterates, monkeypatch
     solution = solve(problem)
     pressed = solution.history[-1].active
     assert pressed > 5 and (max(sizes) <= limit if limit < 100 else sizes[0] < pressed <= sizes[-1])
+    assert distance(solution, solve(problem, linear_solver="direct")) < 1e-5
+
+
+def test_the_interior_point_method_keeps_to_the_patch_of_the_strip(auto_iterates, monkeypatch):
+    """Inclusions that rock under the ball make Newton's method wander. Springs on all points would fit no patch."""
+    problem, shares, start = cube("balls", 14, 1e6), [], InteriorPoint.__init__
+    monkeypatch.setattr(InteriorPoint, "__init__", lambda *given: [shares.append(given[-1].mean()), start(*given)][1])
+    monkeypatch.setattr("firecontact._contact.solve._PATIENCE", 2)
+    solution = solve(problem)
+    assert shares and max(shares) < 0.5
     assert distance(solution, solve(problem, linear_solver="direct")) < 1e-5
 
 
