@@ -11,10 +11,22 @@ from firecontact import plugin
 # Sorting points along a direction that lines up with no mesh gives an order that does not depend on the partition.
 _SKEW = np.array([1, np.sqrt(2) * np.pi, np.e**3])
 
+# The boxes along the side of a block, in 2D and in 3D. Powers of two make a block one box of the nested dissection.
+_BLOCK = {2: 4, 3: 2}
+
 
 def position_key(points: np.ndarray) -> np.ndarray:
     """Return a number that tells points apart, and sorts them the same way on any number of ranks."""
     return points @ _SKEW[: points.shape[-1]]
+
+
+def summed(comm: Any, local: np.ndarray) -> np.ndarray:
+    """Sum an array over the ranks."""
+    if comm.size == 1:
+        return local
+    total = np.empty(local.shape)
+    comm.Allreduce(np.ascontiguousarray(local), total)
+    return total
 
 
 def exchange(comm: Any, parcels: list[Any]) -> list[Any]:
@@ -26,7 +38,9 @@ class CoarseGrid:
     """A coarse cell is a connected group of the fine cells whose centroids share a box of the grid.
 
     Coarse cells are numbered across the ranks. This rank has those in `mine`, and `owner` gives the rank of each.
-    `fetch` brings data on fine cells to the owners of their coarse cells, where `slices` divides it.
+    `fetch` brings data on fine cells to the owners of their coarse cells, where `slices` divides it, and
+    `of_fine` gives the index in `mine` for each row. `boxes` holds the place in the grid of every coarse cell, and
+    `blocks` the number of its block: a square of 4 × 4 boxes, or a cube of 2 × 2 × 2.
     `rim` says which sides of the fetched cells lie on the boundary of their coarse cell.
     """
 
@@ -54,6 +68,11 @@ class CoarseGrid:
         self.slices = [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:], strict=True)]
         self.owner = np.repeat(np.arange(comm.size), comm.allgather(len(self.slices)))
         self.mine = np.flatnonzero(self.owner == comm.rank)
+        self.of_fine = np.repeat(np.arange(len(self.slices)), np.diff(ends))
+        box = np.concatenate(comm.allgather(box[self._order[ends[:-1]]]))
+        self.boxes = np.column_stack(np.unravel_index(box, counts))
+        corner = np.ravel_multi_index((self.boxes // _BLOCK[model.dimension]).T, counts)
+        self.blocks = np.unique(corner, return_inverse=True)[1]
 
         on_rim = self.rim.sum(axis=1, keepdims=True) > self.rim
         corners = self.collect([np.unique(vertices[self._order[cells]][on_rim[cells]]) for cells in self.slices])
@@ -80,15 +99,25 @@ class CoarseGrid:
         returned = np.concatenate(self.comm.alltoall(np.split(arrived, self._incoming)))
         return returned[np.argsort(np.concatenate(self._outgoing))]
 
-    def patches(self, layers: int) -> list[np.ndarray]:
-        """Return, for each coarse cell, those that lie within the given number of layers around it."""
-        reach = self._neighbours
-        for _ in range(layers - 1):
+    def patches(self, layers: int, shared: bool) -> list[np.ndarray]:
+        """Return, for each coarse cell, those within some layers around it, or around its block if that is `shared`."""
+        cells = np.arange(len(self.owner))
+        centre = self.blocks if shared else cells
+        reach = sparse.csr_array((np.ones(len(cells), dtype=bool), (centre, cells)))
+        for _ in range(layers):
             size, reach = reach.nnz, reach @ self._neighbours
             if reach.nnz == size:
                 break
         reach.sort_indices()
-        return np.split(reach.indices, reach.indptr[1:-1])
+        members = np.split(reach.indices, reach.indptr[1:-1])
+        return [members[own] for own in centre]
+
+    def transposed(self, lists: list[np.ndarray]) -> list[np.ndarray]:
+        """Take a list of coarse cells for each of this rank's. Return, for every cell, those whose list holds it."""
+        lists = self.collect(lists)
+        starts, listed = np.cumsum([0, *map(len, lists)]), np.concatenate(lists)
+        table = sparse.csr_array((np.ones(len(listed), dtype=bool), listed, starts), shape=(len(lists),) * 2).tocsc()
+        return np.split(table.indices, table.indptr[1:-1])
 
 
 def _connected_pieces(box: np.ndarray, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,17 +1,32 @@
 """The relaxed problems on oversampled patches, posed on the rims of their coarse cells."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
 
-import firecontact
 from firecontact import plugin
 from firecontact_plugins._cem.cell import CoarseCell
+from firecontact_plugins._cem.fronts import Dissection, Front, substitute
 from firecontact_plugins._cem.grid import CoarseGrid, exchange
 
-# The most matrix entries of one patch problem. Each takes about 50 bytes once it is factored.
-MAX_PATCH_ENTRIES = 2e8
+
+@dataclass(frozen=True)
+class Answers:
+    """The rim `values` of one coarse cell in the patches of the cells `sources`, `widths` columns for each."""
+
+    sources: np.ndarray
+    widths: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: list["Answers"], rim: int) -> "Answers":
+        none = np.zeros(0, dtype=int)
+        return cls(
+            np.concatenate([none, *(part.sources for part in parts)]),
+            np.concatenate([none, *(part.widths for part in parts)]),
+            np.hstack([np.zeros((rim, 0)), *(part.values for part in parts)]),
+        )
 
 
 class Patches:
@@ -24,94 +39,63 @@ class Patches:
     def __init__(
         self, grid: CoarseGrid, cells: list[CoarseCell], members: list[np.ndarray], equilibrated: bool
     ) -> None:
-        self._grid, self._equilibrated = grid, equilibrated
-        self.members = members
-        numbers = grid.collect([np.where(cell.fixed | (cell.place >= 0), -1, cell.numbers) for cell in cells])
-        sizes = np.array([len(own) for own in numbers])
+        self._grid, self._members, self._equilibrated = grid, members, equilibrated
+        meshes = [cell.mesh for cell in cells]
+        numbers = grid.collect([np.where(mesh.fixed | (mesh.place >= 0), -1, mesh.numbers) for mesh in meshes])
         # Index 0 stands for all clamped unknowns.
         _, index, self._holders = np.unique(np.concatenate([[-1], *numbers]), return_inverse=True, return_counts=True)
-        self._index = np.split(index[1:], np.cumsum(sizes)[:-1])
+        self._unknowns = np.split(index[1:], np.cumsum([len(own) for own in numbers])[:-1])
 
-        parcels: list[dict[int, np.ndarray]] = [{} for _ in range(grid.comm.size)]
-        for number, cell in zip(grid.mine, cells, strict=True):
-            for rank in np.unique(grid.owner[self.members[number]]):
-                parcels[rank][number] = cell.relaxed
-        self._matrices = {number: block for parcel in exchange(grid.comm, parcels) for number, block in parcel.items()}
+        needed = np.zeros(len(grid.owner), dtype=bool)
+        for number in grid.mine:
+            needed[members[number]] = True
+        mine = dict(zip(grid.mine.tolist(), (cell.matrices.relaxed for cell in cells), strict=True))
+        requests = exchange(
+            grid.comm, [np.flatnonzero(needed & (grid.owner == rank)) for rank in range(grid.comm.size)]
+        )
+        parcels = exchange(grid.comm, [{number: mine[number] for number in own.tolist()} for own in requests])
+        self._matrices = {number: matrix for parcel in parcels for number, matrix in parcel.items()}
 
-    def solve(self, sources: dict[int, np.ndarray], bar: Any = None) -> list[dict[int, np.ndarray]]:
+    def solve(self, sources: dict[int, np.ndarray], bar: Any = None) -> list[Answers]:
         """Solve for columns of rim forces on some of this rank's coarse cells, each on that cell's patch.
 
         Returns, for each of this rank's coarse cells, its rim values in each patch that was solved and holds it.
         """
         grid = self._grid
-        alike: dict[bytes, list[int]] = {}
-        for number in sources:
-            alike.setdefault(self.members[number].tobytes(), []).append(number)
-        parcels: list[list[tuple[int, int, np.ndarray]]] = [[] for _ in range(grid.comm.size)]
+        received: dict[int, list[Answers]] = {number: [] for number in grid.mine.tolist()}
+        parcels: list[list[tuple[int, Answers]]] = [[] for _ in range(grid.comm.size)]
         with plugin.together(grid.comm):
-            for numbers in alike.values():
-                members = self.members[numbers[0]]
-                rows, factor = self._factorize(members)
-                for number in numbers:
-                    values = _solve(factor, rows[number], sources[number])
-                    for member in members:
-                        parcels[grid.owner[member]].append((member, number, values[rows[member]]))
-                    if bar is not None:
-                        bar.update()
-                factor.destroy()
-        answers: dict[int, dict[int, np.ndarray]] = {number: {} for number in grid.mine}
+            alike: dict[bytes, list[int]] = {}
+            for number in sources:
+                alike.setdefault(self._members[number].tobytes(), []).append(number)
+            last_use = np.full(len(grid.owner), -1)
+            for turn, numbers in enumerate(alike.values()):
+                last_use[self._members[numbers[0]]] = turn
+            dissection = Dissection(grid.boxes, self._unknowns, self._holders, self._matrices, self._equilibrated)
+            for turn, numbers in enumerate(alike.values()):
+                members = self._members[numbers[0]]
+                answers = self._solve_one(dissection.factor(members), members, {n: sources[n] for n in numbers})
+                dissection.forget(set(members[last_use[members] == turn].tolist()))
+                for member, answer in zip(members.tolist(), answers, strict=True):
+                    if member in received:
+                        received[member].append(answer)
+                    else:
+                        parcels[grid.owner[member]].append((member, answer))
+                if bar is not None:
+                    bar.update(len(numbers))
         for parcel in exchange(grid.comm, parcels):
-            for member, number, values in parcel:
-                answers[member][number] = values
-        return list(answers.values())
+            for member, answer in parcel:
+                received[member].append(answer)
+        return [Answers.joined(received.pop(number), len(self._unknowns[number])) for number in grid.mine.tolist()]
 
-    def _factorize(self, members: np.ndarray) -> tuple[dict[int, np.ndarray], Any]:
-        """Return the row of each rim unknown of each member, or −1 if it is clamped, and the patch's factorization."""
-        index = [self._index[member] for member in members]
-        sizes = [len(own) for own in index]
-        present, slot, holders = np.unique(np.concatenate(index), return_inverse=True, return_counts=True)
-        free = (present > 0) & (self._equilibrated | (holders == self._holders[present]))
-        row = np.where(free, np.cumsum(free) - 1, -1).astype(PETSc.IntType)
-        rows = dict(zip(members, np.split(row[slot], np.cumsum(sizes)[:-1]), strict=True))
-        # One spare row keeps the matrix from being empty, and takes the −1 of clamped unknowns in a solution.
-        size = int(free.sum()) + 1
-        lengths = np.minimum(np.append(np.bincount(slot, np.repeat(sizes, sizes))[free], 1), size)
-        matrix = PETSc.Mat().createAIJ(size, nnz=lengths.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        for member, own in rows.items():
-            matrix.setValues(own, own, self._matrices[member], PETSc.InsertMode.ADD)
-        matrix.setValue(size - 1, size - 1, 1, PETSc.InsertMode.ADD)
-        matrix.assemble()
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        factor = PETSc.PC().create(PETSc.COMM_SELF)
-        factor.setOperators(matrix)
-        factor.setType("cholesky")
-        # Through PETSc, some versions of CHOLMOD start threads of their own, and are then the slower.
-        factor.setFactorSolverType("mumps")
-        factor.setUp()
-        matrix.destroy()
-        if factor.getFailedReason():
-            raise firecontact.SolverError(
-                f"a patch solve failed: PETSc's factorization reports {factor.getFailedReason()}"
-            )
-        return rows, factor
-
-
-def _solve(factor: Any, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    forces = np.zeros((factor.getOperators()[0].size[0], sources.shape[1]), order="F")
-    forces[rows[rows >= 0]] = sources[rows >= 0]
-    values = np.empty_like(forces)
-    dense = [PETSc.Mat().createDense(forces.shape, array=array, comm=PETSc.COMM_SELF) for array in (forces, values)]
-    factor.matApply(*dense)
-    for matrix in dense:
-        matrix.destroy()
-    return values
-
-
-def check_patch_size(entries: float) -> None:
-    """Refuse patch problems that would not fit."""
-    if entries > MAX_PATCH_ENTRIES:
-        raise firecontact.InputError(
-            f"solver.oversampling: the largest patch has {entries:.1e} matrix entries and needs about "
-            f"{entries * 5e-8:.0f} GB; the limit is {MAX_PATCH_ENTRIES:.0e}. Use fewer layers or more coarse_cells, "
-            "or the fine discretization."
-        )
+    def _solve_one(self, fronts: list[Front], members: np.ndarray, sources: dict[int, np.ndarray]) -> list[Answers]:
+        """Return the answers of each member of one factored patch."""
+        free = np.concatenate([np.zeros(0, dtype=int), *(front.inner for front in fronts)])
+        row = np.full(len(self._holders), -1)
+        row[free] = np.arange(len(free))
+        numbers, widths = np.array(list(sources)), np.array([forces.shape[1] for forces in sources.values()])
+        values = np.zeros((len(free) + 1, widths.sum()))
+        for (number, forces), stop in zip(sources.items(), np.cumsum(widths), strict=True):
+            values[row[self._unknowns[number]], stop - forces.shape[1] : stop] = forces
+        substitute(fronts, set(sources), row, values)
+        return [Answers(numbers, widths, values[row[self._unknowns[member]]]) for member in members.tolist()]

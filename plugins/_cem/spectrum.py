@@ -1,9 +1,8 @@
 """The local spectral problem a(φ, v) = ω s(φ, v) on a free coarse cell, and the choice of its modes."""
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse.linalg import splu
+
+from firecontact_plugins._cem.cholesky import Matrix, solver
 
 # s(u, v) = ∫ WEIGHT μ/H² u·v. The shear modulus, unlike λ + 2μ, keeps the spectrum in place as ν → ½.
 WEIGHT = 30.0
@@ -16,12 +15,7 @@ _EQUAL = 1e-3
 _SWEEPS = 6
 
 
-def factorize(matrix: Any) -> Any:
-    """Return a sparse factorization of a symmetric positive definite matrix."""
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-
-def _ritz(stiffness: Any, mass: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ritz(stiffness: Matrix, mass: Matrix, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gram = block.T @ (mass @ block)
     scale = np.sqrt(np.diag(gram))
     sizes, axes = np.linalg.eigh(gram / np.outer(scale, scale))
@@ -31,19 +25,19 @@ def _ritz(stiffness: Any, mass: Any, block: np.ndarray) -> tuple[np.ndarray, np.
     return values, block @ vectors
 
 
-def lowest_modes(stiffness: Any, mass: Any, rigid: np.ndarray, wanted: int | None) -> tuple[np.ndarray, int]:
+def lowest_modes(stiffness: Matrix, mass: Matrix, rigid: np.ndarray, wanted: int | None) -> tuple[np.ndarray, int]:
     """Return s-orthonormal modes, and how many the spectrum calls for: the rigid ones and all soft ones.
 
     Without `wanted`, it returns that many. A cut never parts equal eigenvalues.
     Block inverse iteration finds repeated eigenvalues reliably, which a Lanczos method does not.
     """
-    shifted = factorize(stiffness + SOFT * mass)
+    solve = solver(stiffness + SOFT * mass)
     size, least = stiffness.shape[0], rigid.shape[1]
     width = 2 * max(wanted or 0, least) + 8
     while True:
         block = np.hstack([rigid, np.random.default_rng(0).standard_normal((size, width))])[:, :size]
         for sweep in range(_SWEEPS):
-            block = shifted.solve(mass @ block)
+            block = solve(mass @ block)
             if sweep % 2 or sweep == 0:
                 values, block = _ritz(stiffness, mass, block)
         needed = max(least, int((values < SOFT).sum()))

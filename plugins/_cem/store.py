@@ -4,7 +4,7 @@ Format 1 has the attributes `kind`, `format`, `settings` (JSON) and `layers`, an
 a row of numbers for each coarse cell. For coarse cell i, `cells/<i>/modes` holds its modes, and `cells/<i>/answers`
 its rim values in the patches `cells/<i>/patches`, side by side, `cells/<i>/widths` columns for each.
 Coarse cells and unknowns are ordered by position. The answers depend on the constants of the patch problems, in
-`spectrum` and `cell`, so a change of those is a new format.
+`spectrum`, `cell_mesh` and `condensed`, so a change of those is a new format.
 """
 
 import json
@@ -18,23 +18,24 @@ import numpy as np
 
 import firecontact
 from firecontact import plugin
-from firecontact_plugins._cem.cell import CoarseCell
+from firecontact_plugins._cem.cell_mesh import CellMesh
+from firecontact_plugins._cem.condensed import Modes
 from firecontact_plugins._cem.grid import CoarseGrid, position_key
+from firecontact_plugins._cem.patches import Answers
 
 KIND, FORMAT = "firecontact basis", 1
 
 
 @dataclass(frozen=True)
-class Offline:
+class Saved:
     """What is costly to compute, for each of this rank's coarse cells."""
 
     layers: int
-    modes: list[np.ndarray]
-    needed: list[int]
-    answers: list[dict[int, np.ndarray]]
+    modes: list[Modes]
+    answers: list[Answers]
 
 
-def _signature(cell: CoarseCell, box: np.ndarray) -> dict[str, list[float]]:
+def _signature(cell: CellMesh, box: np.ndarray) -> dict[str, list[float]]:
     """Return sums with irregular weights, which change with the cell's data but not with the partition."""
     fine = cell.fine
     key = position_key((fine.points - box[0]) / np.ptp(box, axis=0).max())
@@ -53,7 +54,7 @@ def _signature(cell: CoarseCell, box: np.ndarray) -> dict[str, list[float]]:
 class BasisFile:
     """The file of one bulk with one set of settings."""
 
-    def __init__(self, path: str, settings: dict[str, Any], grid: CoarseGrid, cells: list[CoarseCell], box: np.ndarray):
+    def __init__(self, path: str, settings: dict[str, Any], grid: CoarseGrid, cells: list[CellMesh], box: np.ndarray):
         self._path, self._settings, self._grid = Path(path), json.loads(json.dumps(settings)), grid
         signatures = grid.collect([_signature(cell, box) for cell in cells])
         self._signatures = {name: np.array([own[name] for own in signatures]) for name in signatures[0]}
@@ -61,7 +62,7 @@ class BasisFile:
     def _refusal(self, cause: str) -> Exception:
         return firecontact.InputError(f"solver.basis: {self._path} {cause}")
 
-    def read(self) -> Offline | None:
+    def read(self) -> Saved | None:
         """Return the saved basis, or None if there is no file yet."""
         comm = self._grid.comm
         if not comm.bcast(self._path.exists()):
@@ -74,15 +75,14 @@ class BasisFile:
                 with h5py.File(self._path, "r", locking=False) as file:
                     self._check(file)
                     groups = [file[f"cells/{number}"] for number in self._grid.mine]
-                    offline = Offline(
+                    saved = Saved(
                         int(file.attrs["layers"]),
-                        [group["modes"][()] for group in groups],
-                        [int(group.attrs["needed"]) for group in groups],
-                        [_read_answers(group) for group in groups],
+                        [Modes(group["modes"][()], int(group.attrs["needed"])) for group in groups],
+                        [Answers(*(group[name][()] for name in ("patches", "widths", "answers"))) for group in groups],
                     )
             except (OSError, KeyError, json.JSONDecodeError) as error:
                 raise self._refusal(f"is damaged or is no saved basis ({error}). Name another file.") from None
-        return offline
+        return saved
 
     def _check(self, file: Any) -> None:
         if file.attrs.get("kind") != KIND:
@@ -101,7 +101,7 @@ class BasisFile:
                 )
                 raise self._refusal(f"was made for {'another strip' if name == 'strip' else what}. {cure}")
 
-    def write(self, offline: Offline) -> None:
+    def write(self, saved: Saved) -> None:
         """Write the file under another name, one rank after the other, and then move it into place."""
         comm = self._grid.comm
         draft = self._path.with_name(f".{self._path.name}.{comm.bcast(os.getpid())}.part")
@@ -109,32 +109,27 @@ class BasisFile:
             for rank in range(comm.size):
                 with plugin.together(comm):
                     if rank == comm.rank:
-                        self._append(draft, offline, first=rank == 0, last=rank == comm.size - 1)
+                        self._append(draft, saved, first=rank == 0, last=rank == comm.size - 1)
         finally:
             if comm.rank == 0:
                 draft.unlink(missing_ok=True)
 
-    def _append(self, draft: Path, offline: Offline, first: bool, last: bool) -> None:
+    def _append(self, draft: Path, saved: Saved, first: bool, last: bool) -> None:
         try:
             with h5py.File(draft, "w" if first else "r+", locking=False) as file:
                 if first:
                     file.attrs.update(
-                        kind=KIND, format=FORMAT, settings=json.dumps(self._settings), layers=offline.layers
+                        kind=KIND, format=FORMAT, settings=json.dumps(self._settings), layers=saved.layers
                     )
                     for name, rows in self._signatures.items():
                         file[f"signature/{name}"] = rows
                 for k, number in enumerate(self._grid.mine):
-                    group, answers = file.create_group(f"cells/{number}"), offline.answers[k]
-                    group.attrs["needed"] = offline.needed[k]
-                    group["patches"], group["widths"] = list(answers), [values.shape[1] for values in answers.values()]
-                    group.create_dataset("modes", data=offline.modes[k], fletcher32=True)
-                    group.create_dataset("answers", data=np.hstack(list(answers.values())), fletcher32=True)
+                    group, answers = file.create_group(f"cells/{number}"), saved.answers[k]
+                    group.attrs["needed"] = saved.modes[k].needed
+                    group["patches"], group["widths"] = answers.sources, answers.widths
+                    group.create_dataset("modes", data=saved.modes[k].values, fletcher32=True)
+                    group.create_dataset("answers", data=answers.values, fletcher32=True)
             if last:
                 draft.replace(self._path)
         except (OSError, RuntimeError) as error:
             raise self._refusal(f"cannot be written: {error}") from None
-
-
-def _read_answers(group: Any) -> dict[int, np.ndarray]:
-    blocks = np.split(group["answers"][()], np.cumsum(group["widths"][()])[:-1], axis=1)
-    return dict(zip(group["patches"][()].tolist(), blocks, strict=True))

@@ -10,7 +10,7 @@ import pytest
 from problems import MULTISCALE, ROOT, STARTERS, distance, from_case, paper_model, random_phases, solve, with_phases
 
 import firecontact as fc
-from firecontact_plugins._cem import patches, reduction
+from firecontact_plugins._cem import limits, patches
 
 both_forms = pytest.mark.parametrize("element", ["P1-CEM", "JM-CEM"])
 SMALL = {"coarse_cells": 8, "oversampling": 2}
@@ -189,8 +189,8 @@ def test_damaged_and_newer_files_are_refused(saved, tmp_path):
         solve(paper_model(2, 16), "P1-CEM", basis=tmp_path / "missing" / "basis.h5", **SMALL)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(patches, "MAX_PATCH_ENTRIES"), (reduction, "MAX_FUNCTIONS")])
-def test_sizes_past_the_limits_are_refused_with_an_estimate(module, limit, monkeypatch):
-    monkeypatch.setattr(module, limit, 100)
+@pytest.mark.parametrize(("limit", "value"), [("MAX_PATCH_ENTRIES", 100), ("machine_memory", lambda: 1e4)])
+def test_sizes_past_the_limits_are_refused_with_an_estimate(limit, value, monkeypatch):
+    monkeypatch.setattr(limits, limit, value)
     with pytest.raises(fc.InputError, match="about .* GB.*limit"):
         solve(paper_model(2, 16), "P1-CEM", **SMALL)
