@@ -56,7 +56,7 @@ class Basis:
             answer = answers.pop(0)
             sources = ranges(starts[answer.sources], answer.widths)
             order = np.argsort(label[sources])
-            labels, values = label[sources[order]], answer.values.T[order].T
+            labels, values = label[sources[order]], answer.values.take(order, axis=1)
             first, last = np.searchsorted(labels, ends)
             count, own = cell.matrices.count, np.searchsorted(labels, label[starts[number] : starts[number + 1]])
             target = np.zeros((count, last))
@@ -78,13 +78,15 @@ class Basis:
         for block in np.unique(self._blocks):
             own = np.flatnonzero(self._blocks == block).tolist()
             labels = np.unique(np.concatenate([self._labels[k] for k in own]))
-            ends = np.cumsum([0, *(len(weights[k][0]) + len(weights[k][1]) for k in own)])
-            rows = np.zeros((len(labels), ends[-1]))
-            for k, start, stop in zip(own, ends[:-1], ends[1:], strict=True):
-                (on_rim, on_modes), at = weights[k], np.searchsorted(labels, self._labels[k])
-                rows[at, start : start + len(on_rim)] = self.rim[k].T @ on_rim.T
-                rows[at, start + len(on_rim) : stop] = self.amplitudes[k].T @ on_modes.T
-            yield Block(self._function[labels], self._function[labels], rows @ rows.T)
+            rows = np.zeros((sum(len(factor) for k in own for factor in weights[k]), len(labels)))
+            start = 0
+            for k in own:
+                has_all = len(self._labels[k]) == len(labels)
+                at = slice(None) if has_all else np.searchsorted(labels, self._labels[k])
+                for factor, values in zip(weights[k], (self.rim[k], self.amplitudes[k]), strict=True):
+                    rows[start : start + len(factor), at] = factor @ values
+                    start += len(factor)
+            yield Block(self._function[labels], self._function[labels], rows.T @ rows)
 
     def tested(self, products: Iterable[np.ndarray]) -> np.ndarray:
         """Sum one vector on the columns of each coarse cell."""

@@ -40,7 +40,7 @@ class CoarseCell:
         moments = (force[:, None] @ fine.bubble).ravel() @ self.mode_forces.reshape(force.size, -1)
         values = np.zeros(mesh.rim)
         if prescribed.any():
-            values = mesh.from_nodes(prescribed[..., None])[: mesh.rim, 0] * mesh.fixed
+            values = mesh.picked(np.linalg.solve(fine.frame, prescribed[..., None]))[: mesh.rim, 0] * mesh.fixed
         return self.matrices.load(forces, moments, values)
 
     def projected(self, force: np.ndarray) -> np.ndarray:

@@ -74,14 +74,13 @@ class CellMesh:
         """Sum a vector on the unknowns of each fine cell."""
         return np.bincount(self.of_cells.ravel(), forces.ravel(), self.size)
 
-    def from_nodes(self, displacements: np.ndarray) -> np.ndarray:
-        """Return the unknowns for columns of nodal displacements of each fine cell."""
-        return np.linalg.solve(self.fine.frame, displacements).reshape(self.of_cells.size, -1)[self._first]
+    def picked(self, values: np.ndarray) -> np.ndarray:
+        """Turn columns of values on the unknowns of each fine cell into columns on the cell's unknowns."""
+        return values.reshape(self.of_cells.size, -1)[self._first]
 
     def rigid_motions(self, origin: np.ndarray, length: float) -> np.ndarray:
         """Return the rigid-body modes on the cell's unknowns."""
-        modes = plugin.rigid_modes((self.fine.points - origin) / length)
-        return self.from_nodes(modes.reshape(*self.of_cells.shape, -1))
+        return self.picked(self.fine.rigid_motions(origin, length))
 
     @cached_property
     def swelling(self) -> np.ndarray:

@@ -26,7 +26,7 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
         if not failed:
             break
     if failed:
-        raise firecontact.SolverError("a local problem of the multiscale basis is not positive definite")
+        raise firecontact.SolverError("a matrix of the multiscale bulk is not positive definite")
     return lower
 
 

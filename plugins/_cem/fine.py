@@ -53,5 +53,10 @@ class FineCells:
             grid.rim @ on_side.T,
         )
 
-    def __getitem__(self, cells: slice) -> "FineCells":
+    def rigid_motions(self, origin: np.ndarray, length: float) -> np.ndarray:
+        """Return the rigid-body modes on the unknowns q: (cells, unknowns, modes)."""
+        modes = plugin.rigid_modes((self.points - origin) / length)
+        return np.linalg.solve(self.frame, modes.reshape(*self.numbers.shape, modes.shape[-1]))
+
+    def __getitem__(self, cells: slice | np.ndarray) -> "FineCells":
         return FineCells(*(values[cells] for values in vars(self).values()))

@@ -37,7 +37,7 @@ class Front:
 
 
 class Dissection:
-    """Factors patches one after the other.
+    """Solves patches one after the other.
 
     For each coarse cell, `boxes` gives its place in the grid, `unknowns` those of its rim and `matrices` its matrix.
     `holders` counts the cells that hold each unknown. The rim of a patch is clamped unless it is `free`.
@@ -60,16 +60,39 @@ class Dissection:
         self._shared: dict[frozenset[int], Part] = {}
         self._in_patch = np.zeros_like(holders)
 
-    def factor(self, members: np.ndarray) -> list[Front]:
+    def solve(self, members: np.ndarray, forces: dict[int, np.ndarray]) -> list[np.ndarray]:
+        """Solve a patch for columns of forces on the rims of some members. Returns the rim values of all members."""
+        fronts = self._factor(members)
+        # Each front's inner unknowns are one slice of the rows. All others are clamped, and share the last row.
+        ends = np.cumsum([0, *(len(front.inner) for front in fronts)]).tolist()
+        row = np.full(len(self._holders), -1)
+        for front, start, stop in zip(fronts, ends[:-1], ends[1:], strict=True):
+            row[front.inner] = np.arange(start, stop)
+        widths = [own.shape[1] for own in forces.values()]
+        values = np.zeros((ends[-1] + 1, sum(widths)))
+        for (cell, own), stop in zip(forces.items(), np.cumsum(widths), strict=True):
+            values[row[self._unknowns[cell]], stop - own.shape[1] : stop] = own
+
+        steps = list(zip(fronts, np.split(values, ends[1:])[:-1], strict=True))
+        for front, inner in steps:
+            if not front.cells.isdisjoint(forces):
+                values[row[front.outer]] += front.elimination.extension.T @ inner
+                inner[:] = front.elimination.solve(inner)
+        values[-1] = 0
+        for front, inner in reversed(steps):
+            inner += front.elimination.extension @ values.take(row[front.outer], axis=0)
+        return [values.take(row[self._unknowns[cell]], axis=0) for cell in members.tolist()]
+
+    def forget(self, cells: set[int]) -> None:
+        """Drop the shared fronts that hold any of these cells, which no later patch needs."""
+        self._shared = {own: part for own, part in self._shared.items() if own.isdisjoint(cells)}
+
+    def _factor(self, members: np.ndarray) -> list[Front]:
         """Return the fronts of a patch, in the order of elimination."""
         present, counts = np.unique(np.concatenate([self._unknowns[cell] for cell in members]), return_counts=True)
         self._in_patch[present] = counts
         whole = self._part(members[np.argsort(self._codes[members], kind="stable")])
         return (self._join([whole], in_patch=True) if len(whole.outer) else whole).fronts
-
-    def forget(self, cells: set[int]) -> None:
-        """Drop the shared fronts that hold any of these cells, which no later patch needs."""
-        self._shared = {own: part for own, part in self._shared.items() if own.isdisjoint(cells)}
 
     def _part(self, members: np.ndarray) -> Part:
         """Condense the members of a patch that lie in one box of the tree. They come in the order of their codes."""
@@ -95,7 +118,7 @@ class Dissection:
         return Part(frozenset([cell]), unknowns, np.ones(len(unknowns)), self._matrices[cell])
 
     def _join(self, parts: list[Part], in_patch: bool) -> Part:
-        """Add up parts, and eliminate what they alone hold: in the bulk, or in the patch that is being factored."""
+        """Add up parts, and eliminate what they alone hold: in the bulk, or in the patch at hand."""
         present, slot = np.unique(np.concatenate([part.outer for part in parts]), return_inverse=True)
         held = np.bincount(slot, np.concatenate([part.held for part in parts]))
         holders = (self._in_patch if in_patch else self._holders)[present]
@@ -116,18 +139,3 @@ class Dissection:
             elimination, matrix = eliminate(matrix, len(inner))
             fronts.append(Front(cells, present[inner], present[outer], elimination))
         return Part(cells, present[outer], held[outer], matrix, fronts)
-
-
-def substitute(fronts: list[Front], loaded: set[int], row: np.ndarray, values: np.ndarray) -> None:
-    """Overwrite columns of forces on the `loaded` cells with the solutions. Each unknown has its `row` in `values`.
-
-    Unknowns that no front eliminates are clamped, and share the last row.
-    """
-    for front in fronts:
-        if not front.cells.isdisjoint(loaded):
-            forces = values[row[front.inner]]
-            values[row[front.outer]] += front.elimination.extension.T @ forces
-            values[row[front.inner]] = front.elimination.solve(forces)
-    values[-1] = 0
-    for front in reversed(fronts):
-        values[row[front.inner]] += front.elimination.extension @ values[row[front.outer]]

@@ -12,7 +12,11 @@ from firecontact_plugins._cem.basis import Basis
 from firecontact_plugins._cem.cell import CoarseCell
 from firecontact_plugins._cem.condensed import CellLoad
 from firecontact_plugins._cem.grid import summed
-from firecontact_plugins._cem.system import Block, CoarseSystem
+from firecontact_plugins._cem.sparse_system import SparseSystem
+from firecontact_plugins._cem.system import Block, SmallSystem
+
+# Up to this many functions their Gram matrix is nearly full, and a sparse solver only adds its overhead.
+FEW_FUNCTIONS = 1500
 
 # For one coarse cell: rim values, amplitudes of the modes' forces, and amounts of the modes to add to the displacement.
 Local = tuple[np.ndarray, np.ndarray, np.ndarray | None]
@@ -54,7 +58,7 @@ class DisplacementProblem(CoarseProblem):
         super().__init__(cells, basis)
         self._motions, n = motions, basis.modes
         gram = basis.gram([cell.matrices.roots for cell in cells])
-        self._system = CoarseSystem(basis.comm, gram, n, 0, basis.interface)
+        self._system = (SmallSystem if n <= FEW_FUNCTIONS else SparseSystem)(basis.comm, gram, n, basis.interface)
         values, holders = np.zeros((basis.interface, count)), np.zeros(basis.interface)
         for cell, motion in zip(cells, motions, strict=True):
             values[cell.places] += motion[cell.touching]
@@ -109,7 +113,7 @@ class StressProblem(CoarseProblem):
 
     def __init__(self, cells: list[CoarseCell], basis: Basis) -> None:
         super().__init__(cells, basis)
-        self._system = CoarseSystem(basis.comm, self._blocks(), basis.size, basis.modes, basis.interface)
+        self._system = SparseSystem(basis.comm, self._blocks(), basis.size, basis.interface, multipliers=basis.modes)
         self.stiffness = -self._system.schur
 
     def _blocks(self) -> Iterator[Block]:

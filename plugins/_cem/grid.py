@@ -82,7 +82,7 @@ class CoarseGrid:
 
     def collect(self, values: list[Any]) -> list[Any]:
         """Join a list with one entry for each of this rank's coarse cells into the list for all, on every rank."""
-        return [value for part in self.comm.allgather(values) for value in part]
+        return values if self.comm.size == 1 else [value for part in self.comm.allgather(values) for value in part]
 
     def fetch(self, values: np.ndarray) -> np.ndarray:
         """Bring one row for each fine cell of the bulk to the rank of its coarse cell."""

@@ -1,5 +1,6 @@
 """The relaxed problems on oversampled patches, posed on the rims of their coarse cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from firecontact import plugin
 from firecontact_plugins._cem.cell import CoarseCell
-from firecontact_plugins._cem.fronts import Dissection, Front, substitute
+from firecontact_plugins._cem.fronts import Dissection
 from firecontact_plugins._cem.grid import CoarseGrid, exchange
 
 
@@ -19,14 +20,22 @@ class Answers:
     widths: np.ndarray
     values: np.ndarray
 
-    @classmethod
-    def joined(cls, parts: list["Answers"], rim: int) -> "Answers":
-        none = np.zeros(0, dtype=int)
-        return cls(
-            np.concatenate([none, *(part.sources for part in parts)]),
-            np.concatenate([none, *(part.widths for part in parts)]),
-            np.hstack([np.zeros((rim, 0)), *(part.values for part in parts)]),
-        )
+
+class _Inbox:
+    """Gathers the answers of one coarse cell, in an array that has its final size from the start."""
+
+    def __init__(self, rim: int, columns: int) -> None:
+        self._values, self._filled = np.empty((rim, columns)), 0
+        self._sources = [np.zeros(0, dtype=int)]
+
+    def put(self, sources: np.ndarray, values: np.ndarray) -> None:
+        self._sources.append(sources)
+        self._values[:, self._filled : self._filled + values.shape[1]] = values
+        self._filled += values.shape[1]
+
+    def answers(self, widths: np.ndarray) -> Answers:
+        sources = np.concatenate(self._sources)
+        return Answers(sources, widths[sources], self._values)
 
 
 class Patches:
@@ -61,41 +70,37 @@ class Patches:
 
         Returns, for each of this rank's coarse cells, its rim values in each patch that was solved and holds it.
         """
-        grid = self._grid
-        received: dict[int, list[Answers]] = {number: [] for number in grid.mine.tolist()}
-        parcels: list[list[tuple[int, Answers]]] = [[] for _ in range(grid.comm.size)]
+        grid, mine = self._grid, self._grid.mine.tolist()
+        widths = np.array(grid.collect([sources[number].shape[1] if number in sources else 0 for number in mine]))
+        columns = np.zeros_like(widths)
+        for number in np.flatnonzero(widths):
+            columns[self._members[number]] += widths[number]
+        parcels: list[list[tuple[int, np.ndarray, np.ndarray]]] = [[] for _ in range(grid.comm.size)]
         with plugin.together(grid.comm):
-            alike: dict[bytes, list[int]] = {}
-            for number in sources:
-                alike.setdefault(self._members[number].tobytes(), []).append(number)
-            last_use = np.full(len(grid.owner), -1)
-            for turn, numbers in enumerate(alike.values()):
-                last_use[self._members[numbers[0]]] = turn
-            dissection = Dissection(grid.boxes, self._unknowns, self._holders, self._matrices, self._equilibrated)
-            for turn, numbers in enumerate(alike.values()):
-                members = self._members[numbers[0]]
-                answers = self._solve_one(dissection.factor(members), members, {n: sources[n] for n in numbers})
-                dissection.forget(set(members[last_use[members] == turn].tolist()))
-                for member, answer in zip(members.tolist(), answers, strict=True):
-                    if member in received:
-                        received[member].append(answer)
+            inboxes = {number: _Inbox(len(self._unknowns[number]), columns[number]) for number in mine}
+            for numbers, members, solved in self._solutions(sources):
+                for member, values in zip(members.tolist(), solved, strict=True):
+                    if member in inboxes:
+                        inboxes[member].put(numbers, values)
                     else:
-                        parcels[grid.owner[member]].append((member, answer))
+                        parcels[grid.owner[member]].append((member, numbers, values))
                 if bar is not None:
                     bar.update(len(numbers))
         for parcel in exchange(grid.comm, parcels):
-            for member, answer in parcel:
-                received[member].append(answer)
-        return [Answers.joined(received.pop(number), len(self._unknowns[number])) for number in grid.mine.tolist()]
+            for member, numbers, values in parcel:
+                inboxes[member].put(numbers, values)
+        return [inbox.answers(widths) for inbox in inboxes.values()]
 
-    def _solve_one(self, fronts: list[Front], members: np.ndarray, sources: dict[int, np.ndarray]) -> list[Answers]:
-        """Return the answers of each member of one factored patch."""
-        free = np.concatenate([np.zeros(0, dtype=int), *(front.inner for front in fronts)])
-        row = np.full(len(self._holders), -1)
-        row[free] = np.arange(len(free))
-        numbers, widths = np.array(list(sources)), np.array([forces.shape[1] for forces in sources.values()])
-        values = np.zeros((len(free) + 1, widths.sum()))
-        for (number, forces), stop in zip(sources.items(), np.cumsum(widths), strict=True):
-            values[row[self._unknowns[number]], stop - forces.shape[1] : stop] = forces
-        substitute(fronts, set(sources), row, values)
-        return [Answers(numbers, widths, values[row[self._unknowns[member]]]) for member in members.tolist()]
+    def _solutions(self, sources: dict[int, np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray, list[np.ndarray]]]:
+        """Yield, for each distinct patch, the cells whose sources it serves, its members and their rim values."""
+        alike: dict[bytes, list[int]] = {}
+        for number in sources:
+            alike.setdefault(self._members[number].tobytes(), []).append(number)
+        last_use = np.full(len(self._members), -1)
+        for turn, numbers in enumerate(alike.values()):
+            last_use[self._members[numbers[0]]] = turn
+        dissection = Dissection(self._grid.boxes, self._unknowns, self._holders, self._matrices, self._equilibrated)
+        for turn, numbers in enumerate(alike.values()):
+            members = self._members[numbers[0]]
+            yield np.array(numbers), members, dissection.solve(members, {n: sources[n] for n in numbers})
+            dissection.forget(set(members[last_use[members] == turn].tolist()))

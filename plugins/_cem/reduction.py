@@ -6,12 +6,11 @@ import numpy as np
 
 from firecontact import plugin
 from firecontact_plugins._cem.basis import Basis
-from firecontact_plugins._cem.cell_mesh import CellMesh
 from firecontact_plugins._cem.condensed import CellLoad
 from firecontact_plugins._cem.correctors import Correctors
 from firecontact_plugins._cem.fine import FineCells
 from firecontact_plugins._cem.galerkin import CoarseProblem, DisplacementProblem, StressProblem
-from firecontact_plugins._cem.grid import CoarseGrid
+from firecontact_plugins._cem.grid import CoarseGrid, summed
 from firecontact_plugins._cem.offline import Offline
 
 
@@ -41,20 +40,23 @@ class MultiscaleBulk(plugin.Reduction):
 
     def _free_motions(self) -> tuple[list[np.ndarray], int]:
         """Return the rim values, on each coarse cell, of the rigid motions that the bulk's supports allow."""
-        model, meshes = self._bulk.model, [cell.mesh for cell in self._cells]
+        model, comm, meshes = self._bulk.model, self._grid.comm, [cell.mesh for cell in self._cells]
         bodies = np.unique(self._grid.collect([mesh.fine.body[0] for mesh in meshes]))
         centre = model.problem.bounding_box.mean(axis=0)
 
-        def rigid(mesh: CellMesh) -> np.ndarray:
-            own = mesh.rigid_motions(centre, model.size)[: mesh.rim]
-            return ((bodies == mesh.fine.body[0])[:, None] * own[:, None]).reshape(mesh.rim, -1)
+        def by_body(body: np.ndarray, motions: np.ndarray) -> np.ndarray:
+            """Give each body columns of its own."""
+            columns = (body[:, None] == bodies)[:, :, None] * motions[:, None]
+            return columns.reshape(len(motions), len(bodies) * motions.shape[1])
 
-        blocked = np.zeros((len(bodies) * model.dimension * (model.dimension + 1) // 2,) * 2)
-        for held in (rigid(mesh)[mesh.fixed] for mesh in meshes if mesh.fixed.any()):
-            blocked += held.T @ held
-        resistance, motions = np.linalg.eigh(sum(self._grid.comm.allgather(blocked)))
+        held = self._fine[self._fine.fixed.any(axis=1)]
+        blocked = by_body(held.body[held.fixed.nonzero()[0]], held.rigid_motions(centre, model.size)[held.fixed])
+        resistance, motions = np.linalg.eigh(summed(comm, blocked.T @ blocked))
         free = motions[:, resistance <= 1e-13 * max(resistance[-1], 1)]
-        return [rigid(mesh) @ free if free.size else np.zeros((mesh.rim, 0)) for mesh in meshes], free.shape[1]
+        if not free.size:
+            return [np.zeros((mesh.rim, 0)) for mesh in meshes], 0
+        rigid = ((mesh.fine.body[:1], mesh.rigid_motions(centre, model.size)[: mesh.rim]) for mesh in meshes)
+        return [by_body(*own) @ free for own in rigid], free.shape[1]
 
     def condense(self, load: plugin.Load) -> np.ndarray:
         grid = self._grid

@@ -1,165 +1,63 @@
-"""A sparse symmetric system on the coarse unknowns, condensed onto the interface by MUMPS on all ranks."""
+"""A symmetric system on the coarse unknowns, condensed onto the interface."""
 
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
-from scipy import sparse
 
-import firecontact
 from firecontact import plugin
-from firecontact_plugins._cem.cholesky import SHIFTS
-from firecontact_plugins._cem.grid import exchange, summed
-
-# The entries of blocks that are summed at a time, and the entries of the right-hand sides that are solved at a time.
-_BATCH = 2**22
-
-# MUMPS gets this much spare workspace, in percent, and more if pivoting uses it up.
-_WORKSPACES = (30, 200, 1000)
+from firecontact_plugins._cem.cholesky import SHIFTS, eliminate
+from firecontact_plugins._cem.grid import summed
 
 
 @dataclass(frozen=True)
 class Block:
-    """Dense `values` to add at some `rows` and `columns`, which may repeat. Those below the diagonal are left out."""
+    """Dense `values` to add to a matrix at some `rows` and `columns`, which may repeat."""
 
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
 
 
-class CoarseSystem:
-    """The sum of all ranks' blocks. Its unknowns are `functions`, then `multipliers`, then those of the `interface`.
+class CoarseSystem(ABC):
+    """The sum of all ranks' blocks. Its unknowns are functions, which may depend on each other, and last the interface.
 
-    It is positive semidefinite on the functions, which may depend on each other, and zero on the multipliers.
     `schur` is its Schur complement on the interface, and `diagonal` its diagonal. Vectors are whole on every rank.
     """
 
-    def __init__(self, comm: Any, blocks: Iterable[Block], functions: int, multipliers: int, interface: int) -> None:
-        self._comm, n = comm, functions + multipliers
-        ends = np.arange(comm.size + 1) * n // comm.size
-        self._own, self._size = slice(*ends[comm.rank : comm.rank + 2].tolist()), n
-        with plugin.together(comm):
-            upper = _upper_triangle(blocks, n + interface)
-        self.diagonal = summed(comm, upper.diagonal())
-        corner = upper[n:, n:].toarray()
-        parts = exchange(comm, [upper[start:stop] for start, stop in zip(ends[:-1], ends[1:], strict=True)])
-        upper = sum(parts[1:], parts[0])
-        del parts
+    schur: np.ndarray
+    diagonal: np.ndarray
 
-        # The functions are scaled to unit energy. The multipliers belong to the modes, and have no units.
-        self._scale = np.ones(n)
-        self._scale[:functions] = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1)[:functions])
-        self._coupling = upper[:, n:]
-        upper = upper[:, :n]
-        upper.data *= self._scale[upper.indices] * np.repeat(self._scale[self._own], np.diff(upper.indptr))
-        self._factor = self._factorize(upper, functions, multipliers)
-        self.schur = self._complement(corner + np.triu(corner, 1).T)
-
-    def _factorize(self, upper: Any, functions: int, multipliers: int) -> Any:
-        """Factor this rank's rows, shifted until there is one negative pivot for each multiplier and no other."""
-        own, n = np.arange(self._own.start, self._own.stop), self._size
-        for shift in SHIFTS:
-            # PETSc needs every diagonal entry, and SciPy would drop those that are zero.
-            diagonal = np.where(own < functions, shift, -np.finfo(float).tiny)
-            shifted = upper + sparse.csr_array((diagonal, own, np.arange(len(own) + 1)), shape=upper.shape)
-            shifted.sort_indices()
-            csr = shifted.indptr.astype(PETSc.IntType), shifted.indices.astype(PETSc.IntType), shifted.data
-            matrix = PETSc.Mat().createSBAIJ(((len(own), n),) * 2, 1, csr=csr, comm=self._comm)
-            matrix.setOption(PETSc.Mat.Option.SPD, not multipliers)
-            del shifted, csr
-            for workspace in _WORKSPACES:
-                factor = PETSc.PC().create(self._comm)
-                factor.setOperators(matrix)
-                factor.setType("cholesky")
-                factor.setFactorSolverType("mumps")
-                factor.setFactorSetUpSolverType()
-                mumps = factor.getFactorMatrix()
-                mumps.setMumpsIcntl(14, workspace)
-                # ScaLAPACK would not count the negative pivots of the last front.
-                mumps.setMumpsIcntl(13, 1)
-                factor.setUp()
-                status = mumps.getMumpsInfog(1)
-                if status not in (-8, -9, -17, -20):
-                    break
-            if status >= 0 and mumps.getMumpsInfog(12) == multipliers:
-                return factor
-            if status < 0 and status != -10:
-                break
-        raise firecontact.SolverError(
-            f"the coarse problem could not be factored: MUMPS reports {status}"
-            + (", which is a lack of memory" if status in (-7, -13) else "")
-            + ". Use fewer coarse_cells or modes, or the fine discretization."
-        )
-
-    def _complement(self, corner: np.ndarray) -> np.ndarray:
-        """Return the Schur complement, from this rank's share of the matrix on the interface."""
-        near = np.flatnonzero(np.diff(self._coupling.indptr))
-        coupling = self._coupling[near].toarray()
-        width = max(_BATCH // self._size, 1)
-        for start in range(0, len(corner), width):
-            columns = slice(start, start + width)
-            forces = np.zeros((self._coupling.shape[0], coupling[:, columns].shape[1]))
-            forces[near] = coupling[:, columns]
-            corner[:, columns] -= coupling.T @ self._solve(forces)[near]
-        corner = summed(self._comm, corner)
-        return (corner + corner.T) / 2
-
-    def _solve(self, forces: np.ndarray) -> np.ndarray:
-        """Solve for this rank's rows of some columns, with the interface held at zero."""
-        scale = self._scale[self._own, None]
-        shape = (len(forces), self._size), (None, forces.shape[1])
-        given, found = (PETSc.Mat().createDense(shape, comm=self._comm).setUp() for _ in range(2))
-        given.getDenseArray()[:] = scale * forces
-        given.assemble()
-        found.assemble()
-        self._factor.matApply(given, found)
-        values = scale * found.getDenseArray(readonly=True)
-        given.destroy()
-        found.destroy()
-        return values
-
+    @abstractmethod
     def condense(self, forces: np.ndarray) -> np.ndarray:
         """Take forces on all unknowns, and return those that they put on the interface while it is held."""
-        self._forces = forces[self._own]
-        return forces[self._size :] - summed(self._comm, self._coupling.T @ self._solve(self._forces[:, None])[:, 0])
 
+    @abstractmethod
     def expand(self, interface: np.ndarray) -> np.ndarray:
         """Return the other unknowns, for the last forces and these values on the interface."""
-        own = self._solve((self._forces - self._coupling @ interface)[:, None])[:, 0]
-        return np.concatenate(self._comm.allgather(own))
 
 
-def _upper_triangle(blocks: Iterable[Block], size: int) -> Any:
-    """Return the sum of the blocks, on and above the diagonal, as a sparse matrix."""
-    sums: list[Any] = []
-    for batch in _batches(blocks):
-        kept = [block.rows[:, None] <= block.columns for block in batch]
-        pairs = list(zip(batch, kept, strict=True))
-        values = np.concatenate([block.values[own] for block, own in pairs])
-        columns = np.concatenate(
-            [np.broadcast_to(block.columns.astype(np.int32), own.shape)[own] for block, own in pairs]
-        )
-        starts = np.cumsum(np.concatenate([[0], *(own.sum(axis=1) for own in kept)]), dtype=np.int32)
-        stacked = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, size))
-        rows = np.concatenate([block.rows for block in batch]).astype(np.int32)
-        gather = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows), dtype=np.int32))), (size, len(rows)))
-        sums.append(gather @ stacked)
-        # Adding matrices of like size keeps the work near linear.
-        while len(sums) > 1 and sums[-2].nnz <= 2 * sums[-1].nnz:
-            sums.append(sums.pop() + sums.pop())
-    return sum(reversed(sums[:-1]), sums[-1]) if sums else sparse.csr_array((size, size))
+class SmallSystem(CoarseSystem):
+    """A positive semidefinite system so small that nearly all functions overlap. Every rank factors it, with LAPACK."""
 
+    def __init__(self, comm: Any, blocks: Iterable[Block], functions: int, interface: int) -> None:
+        self._functions, size = functions, functions + interface
+        matrix = np.zeros((size, size))
+        with plugin.together(comm):
+            for block in blocks:
+                np.add.at(matrix.ravel(), (size * block.rows[:, None] + block.columns).ravel(), block.values.ravel())
+        matrix = summed(comm, matrix)
+        self.diagonal = matrix.diagonal().copy()
+        energies = self.diagonal[:functions]
+        np.fill_diagonal(matrix[:functions, :functions], np.where(energies > 0, (1 + SHIFTS[0]) * energies, 1))
+        with plugin.together(comm):
+            self._elimination, self.schur = eliminate(matrix, functions)
 
-def _batches(blocks: Iterable[Block]) -> Iterator[list[Block]]:
-    batch: list[Block] = []
-    entries = 0
-    for block in blocks:
-        batch.append(block)
-        entries += block.values.size
-        if entries > _BATCH:
-            yield batch
-            batch, entries = [], 0
-    if batch:
-        yield batch
+    def condense(self, forces: np.ndarray) -> np.ndarray:
+        self._held = self._elimination.solve(forces[: self._functions])
+        return forces[self._functions :] + forces[: self._functions] @ self._elimination.extension
+
+    def expand(self, interface: np.ndarray) -> np.ndarray:
+        return self._held + self._elimination.extension @ interface
