@@ -16,8 +16,11 @@ from firecontact_plugins._cem.system import Block, CoarseSystem
 # The entries of blocks that are summed at a time, and the entries of the right-hand sides that are solved at a time.
 _BATCH = 2**22
 
-# MUMPS gets this much spare workspace, in percent, and more if pivoting uses it up.
-_WORKSPACES = (30, 200, 1000)
+# The spare workspace of MUMPS in percent, in the order of trial. The pivots of multipliers are delayed, and need it.
+_WORKSPACES = (200, 1000, 5000)
+
+# The codes of MUMPS for too little workspace, for too little memory, and for a singular matrix.
+_NO_WORKSPACE, _NO_MEMORY, _SINGULAR = (-8, -9, -17, -20), (-5, -7, -13), -10
 
 
 class SparseSystem(CoarseSystem):
@@ -68,20 +71,20 @@ class SparseSystem(CoarseSystem):
                 factor.setFactorSolverType("mumps")
                 factor.setFactorSetUpSolverType()
                 mumps = factor.getFactorMatrix()
-                mumps.setMumpsIcntl(14, workspace)
+                mumps.setMumpsIcntl(14, workspace if multipliers else workspace // 10)
                 # ScaLAPACK would not count the negative pivots of the last front.
                 mumps.setMumpsIcntl(13, 1)
                 factor.setUp()
                 status = mumps.getMumpsInfog(1)
-                if status not in (-8, -9, -17, -20):
+                if status not in _NO_WORKSPACE:
                     break
             if status >= 0 and mumps.getMumpsInfog(12) == multipliers:
                 return factor
-            if status < 0 and status != -10:
+            if status < 0 and status != _SINGULAR:
                 break
         raise firecontact.SolverError(
             f"the coarse problem could not be factored: MUMPS reports {status}"
-            + (", which is a lack of memory" if status in (-7, -13) else "")
+            + (", which is a lack of memory" if status in _NO_MEMORY else "")
             + ". Use fewer coarse_cells or modes, or the fine discretization."
         )
 

@@ -3,8 +3,9 @@
 Format 1 has the attributes `kind`, `format`, `settings` (JSON) and `layers`, and the dataset `signature/<name>` with
 a row of numbers for each coarse cell. For coarse cell i, `cells/<i>/modes` holds its modes, and `cells/<i>/answers`
 its rim values in the patches `cells/<i>/patches`, side by side, `cells/<i>/widths` columns for each.
-Coarse cells and unknowns are ordered by position. The answers depend on the constants of the patch problems, in
-`spectrum`, `cell_mesh` and `condensed`, so a change of those is a new format.
+These lists also tell which cells each patch holds. Coarse cells and unknowns are ordered by position. The answers
+depend on the constants of the patch problems, in `spectrum`, `cell_mesh` and `condensed`, so a change of those is a
+new format.
 """
 
 import json

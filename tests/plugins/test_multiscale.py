@@ -7,10 +7,21 @@ import firedrake as fd
 import h5py
 import numpy as np
 import pytest
-from problems import MULTISCALE, ROOT, STARTERS, distance, from_case, paper_model, random_phases, solve, with_phases
+from problems import (
+    MULTISCALE,
+    ROOT,
+    STARTERS,
+    cellwise,
+    distance,
+    from_case,
+    paper_model,
+    random_phases,
+    solve,
+    with_phases,
+)
 
 import firecontact as fc
-from firecontact_plugins._cem import limits, patches
+from firecontact_plugins._cem import galerkin, limits, offline, patches
 
 both_forms = pytest.mark.parametrize("element", ["P1-CEM", "JM-CEM"])
 SMALL = {"coarse_cells": 8, "oversampling": 2}
@@ -75,6 +86,60 @@ def test_defaults_follow_the_material(element, contrast, poisson):
 
 
 @both_forms
+def test_shared_patches_are_no_less_accurate_than_a_patch_for_each_cell(element):
+    shared = solve(paper_model(2, 32), element, True, coarse_cells=[16, 8])
+    own = solve(paper_model(2, 32), element, True, coarse_cells=[16, 8], oversampling=shared.settings["oversampling"])
+    assert (errors(shared) <= errors(own)).all() and 1e-9 < shared.error["stress"] <= 0.02
+
+
+@pytest.mark.parametrize(("change", "distinct"), [(None, 1), ("young", 2), ("poisson", 2), ("vertex", 2)])
+def test_only_exact_copies_of_a_coarse_cell_share_their_matrices(change, distinct, monkeypatch):
+    mesh = fd.RectangleMesh(12, 12, 0.7, 0.7)
+    points, (x, y) = mesh.coordinates.dat.data, fd.SpatialCoordinate(mesh)
+    points[np.hypot(*(points - 0.7 / 3).T) < 0.01] += 1e-6 * (change == "vertex")
+    spot = fd.conditional((x - 0.25) ** 2 + (y - 0.25) ** 2 < 0.04**2, 1e-6, 0)
+    young, poisson = (cellwise(mesh, base + (change == name) * spot) for name, base in [("young", 1), ("poisson", 0.3)])
+    wall = fc.Contact(2, fc.Gap(-0.001))
+    problem = fc.Problem(mesh, young, poisson, body_force=(0.01, 0.02), supports=[fc.Support(1)], contacts=[wall])
+    made, original = [], offline.Condensed
+    monkeypatch.setattr(offline, "Condensed", lambda *given: made.append(None) or original(*given))
+    solution = solve(problem, "P1-CEM", coarse_cells=4, tolerance=1e-10)
+    assert len(made) == distinct and distance(solution, solve(problem, strategy="monolithic", tolerance=1e-10)) < 1e-10
+
+
+def test_more_than_16000_functions():
+    mesh = fd.RectangleMesh(1604, 4, 401, 1)
+    x = fd.SpatialCoordinate(mesh)[0]
+    force, wall = fd.as_vector([fd.sin(x), 0.1 * fd.cos(2 * x)]), fc.Contact(2, fc.Gap(-0.1))
+    problem = fc.Problem(mesh, 100, 0.3, body_force=force, supports=[fc.Support(3)], contacts=[wall])
+    solution = solve(problem, "P1-CEM", True, coarse_cells=[401, 1], modes=41, oversampling=2)
+    assert 400 * solution.settings["modes_per_cell"]["least"] > 16000 and solution.error["stress"] < 1e-6
+
+
+def check_the_sparse_problem():
+    """With a loose body, shared patches that do not cover it, and a held body with patches that do."""
+    mesh = fd.RectangleMesh(48, 8, 6, 1)
+    weight = fd.as_vector([0, -1e4 * (1 + fd.SpatialCoordinate(mesh)[0])])
+    loose = fc.Problem(mesh, 2e11, 0.3, body_force=weight, contacts=[fc.Contact(3, fc.Gap(0))])
+    held = everything(fd.UnitSquareMesh(12, 12))
+    small = solve(loose, "P1-CEM", coarse_cells=[24, 4])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(galerkin, "FEW_FUNCTIONS", 0)
+        assert distance(solve(loose, "P1-CEM", coarse_cells=[24, 4]), small) < 1e-8
+        # These functions outnumber the unknowns, so they depend on each other.
+        covering = solve(held, "P1-CEM", coarse_cells=4, modes=30)
+    assert distance(covering, solve(held, strategy="monolithic")) < 1e-7
+    return distance(small, solve(loose))
+
+
+def test_the_sparse_coarse_problem_on_one_rank_and_on_three(mpi):
+    error = check_the_sparse_problem()
+    run = mpi(3, "-m", "mpi4py", __file__)
+    assert run.returncode == 0, run.stderr
+    assert 1e-9 < error < 1e-3 and float(run.stdout.split()[-1]) == pytest.approx(error, rel=1e-3)
+
+
+@both_forms
 def test_an_unstructured_part_with_a_hole(element):
     solution = solve(from_case(STARTERS / "part" / "part.toml"), element, verify=True, coarse_cells=[13, 7])
     assert 0 < solution.error["stress"] <= 0.02
@@ -132,13 +197,14 @@ def test_further_loads_need_no_patch_solve(element, monkeypatch):
 @both_forms
 def test_a_saved_basis_serves_any_rank_count(element, command, tmp_path):
     case, basis = STARTERS / "model2" / "model2.toml", tmp_path / "basis.h5"
-    keys = {**MULTISCALE[element], **SMALL, "basis": basis}
+    settings = {"coarse_cells": 16} if element == "P1-CEM" else SMALL
+    keys = {**MULTISCALE[element], **settings, "basis": basis}
     options = [word for key, value in keys.items() for word in ("--set", f"solver.{key}={value}")]
     run = command("solve", case, "--out", tmp_path / "out", "--set", "mesh.cells=[32,32]", *options, ranks=2)
     assert run.returncode == 0, run.stderr
-    reloaded = solve(paper_model(2, 32), element, basis=basis, **SMALL)
+    reloaded = solve(paper_model(2, 32), element, basis=basis, **settings)
     assert reloaded.settings["basis_reloaded"]
-    assert distance(reloaded, solve(paper_model(2, 32), element, **SMALL)) < 1e-7
+    assert distance(reloaded, solve(paper_model(2, 32), element, **settings)) < 1e-7
 
 
 @both_forms
@@ -194,3 +260,9 @@ def test_sizes_past_the_limits_are_refused_with_an_estimate(limit, value, monkey
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(fc.InputError, match="about .* GB.*limit"):
         solve(paper_model(2, 16), "P1-CEM", **SMALL)
+
+
+if __name__ == "__main__":
+    error = check_the_sparse_problem()
+    if fd.COMM_WORLD.rank == 0:
+        print(error)
