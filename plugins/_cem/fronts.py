@@ -5,6 +5,7 @@ tree, and eliminates the unknowns that no other cell holds. A box that lies whol
 every patch, so it is factored once. Unknowns are numbered along the rims of all coarse cells, and 0 is clamped.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,7 +61,7 @@ class Dissection:
         self._shared: dict[frozenset[int], Part] = {}
         self._in_patch = np.zeros_like(holders)
 
-    def solve(self, members: np.ndarray, forces: dict[int, np.ndarray]) -> list[np.ndarray]:
+    def solve(self, members: np.ndarray, forces: dict[int, np.ndarray]) -> Iterator[np.ndarray]:
         """Solve a patch for columns of forces on the rims of some members. Returns the rim values of all members."""
         fronts = self._factor(members)
         # Each front's inner unknowns are one slice of the rows. All others are clamped, and share the last row.
@@ -81,7 +82,7 @@ class Dissection:
         values[-1] = 0
         for front, inner in reversed(steps):
             inner += front.elimination.extension @ values.take(row[front.outer], axis=0)
-        return [values.take(row[self._unknowns[cell]], axis=0) for cell in members.tolist()]
+        return (values.take(row[self._unknowns[cell]], axis=0) for cell in members.tolist())
 
     def forget(self, cells: set[int]) -> None:
         """Drop the shared fronts that hold any of these cells, which no later patch needs."""

@@ -91,7 +91,9 @@ class Patches:
                 inboxes[member].put(numbers, values)
         return [inbox.answers(widths) for inbox in inboxes.values()]
 
-    def _solutions(self, sources: dict[int, np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray, list[np.ndarray]]]:
+    def _solutions(
+        self, sources: dict[int, np.ndarray]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Iterator[np.ndarray]]]:
         """Yield, for each distinct patch, the cells whose sources it serves, its members and their rim values."""
         alike: dict[bytes, list[int]] = {}
         for number in sources:
