@@ -13,6 +13,9 @@ from firecontact_plugins._cem.grid import CoarseGrid
 # The most matrix entries of one patch problem. Each takes about 50 bytes once it is factored.
 MAX_PATCH_ENTRIES = 2e8
 
+# Up to this many coarse cells, the lists of the patches' members are small whatever the layers.
+MANY_CELLS = 3000
+
 
 def patch_entries(members: list[np.ndarray], rims: np.ndarray) -> float:
     """Return the matrix entries of the largest patch. `rims` counts the rim unknowns of every coarse cell."""

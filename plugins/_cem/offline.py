@@ -80,10 +80,15 @@ class Offline:
     def _members(self, saved: Saved | None) -> list[np.ndarray]:
         """Return the coarse cells of every patch. Unless the user gives the layers, a block shares one if that fits."""
         grid, d, given = self._grid, self._grid.boxes.shape[1], self._settings["modes"]
-        least = max(d * (d + 1) // 2, 0 if given == "auto" else given)
-        sources = self._sources([min(least, mesh.size) for mesh in self._meshes])
         if saved:
             return grid.transposed([answers.sources for answers in saved.answers])
+        least = max(d * (d + 1) // 2, 0 if given == "auto" else given)
+        sources = self._sources([min(least, mesh.size) for mesh in self._meshes])
+        # On a large grid even the lists of members may not fit, so smaller patches are checked first.
+        layers = 1
+        while len(grid.owner) > limits.MANY_CELLS and layers < self.layers:
+            limits.check_memory(grid, grid.patches(layers, shared=False), self._rims, sources, self._interface)
+            layers *= 2
         if self._settings["oversampling"] == "auto":
             members = grid.patches(self.layers, shared=True)
             if limits.patch_entries(members, self._rims) <= limits.MAX_PATCH_ENTRIES:
