@@ -15,6 +15,9 @@ from firecontact_plugins._cem.grid import CoarseGrid
 from firecontact_plugins._cem.patches import Patches
 from firecontact_plugins._cem.store import BasisFile, Saved
 
+# The rounding error of the stress form grows with the square of the contrast, and is about 0.1 % here.
+_SAFE_CONTRAST = 2e7
+
 
 class Offline:
     """Computes this rank's `cells`, the `patches` of so many `layers` and their `answers`, or has them `reloaded`."""
@@ -34,7 +37,13 @@ class Offline:
         self._rims = np.array(grid.collect([mesh.rim for mesh in self._meshes]))
         file = None if settings["basis"] is None else self._file(bulk.model.problem.bounding_box)
         saved = file.read() if file else None
-        self.reloaded, advised = saved is not None, self._advised_layers()
+        contrast, tightness = self._extremes()
+        self.reloaded, advised = saved is not None, self._advised_layers(contrast, tightness)
+        if equilibrated and contrast > _SAFE_CONTRAST:
+            progress.warn(
+                f"mixed-cem loses its accuracy to rounding at a contrast of {contrast:.0e}: its stress may be off by a "
+                'percent or more. Check the error with verify, or use discretization = "mixed".'
+            )
         given = settings["oversampling"]
         self.layers = saved.layers if saved else advised if given == "auto" else given
 
@@ -61,12 +70,16 @@ class Offline:
         made_with |= {key: self._settings[key] for key in keys}
         return BasisFile(self._settings["basis"], made_with, self._grid, self._meshes, box)
 
-    def _advised_layers(self) -> int:
-        """Each layer gains about a digit. Fine grids, contrast, slender bodies and locking each lose some."""
+    def _extremes(self) -> tuple[float, float]:
+        """Return the contrast of the shear moduli, and the largest λ/μ."""
         shear, lame = self._fine.shear, self._fine.lame
         ends = shear.max(initial=0), (1 / shear).max(initial=0), (lame / shear).max(initial=0)
         stiffest, softest, tightness = np.max(self._grid.comm.allgather(ends), axis=0)
-        counts, contrast = self._settings["coarse_cells"], stiffest * softest
+        return stiffest * softest, tightness
+
+    def _advised_layers(self, contrast: float, tightness: float) -> int:
+        """Each layer gains about a digit. Fine grids, contrast, slender bodies and locking each lose some."""
+        counts = self._settings["coarse_cells"]
         layers = 1.3 + 0.4 * np.log2(max(counts)) + 0.35 * np.log10(contrast) + np.log10(max(counts) / min(counts))
         if not self._equilibrated:
             layers *= max(tightness / 4, 1) ** 0.25

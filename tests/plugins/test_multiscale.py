@@ -215,6 +215,12 @@ def test_a_basis_of_format_1_still_opens(element, tmp_path):
     assert solution.settings["basis_reloaded"] and distance(solution, solve(problem, element[:2])) < 1e-7
 
 
+@pytest.mark.parametrize("contrast", [1e7, 1e9])
+def test_the_stress_form_is_accurate_or_warns_of_its_rounding(contrast):
+    solution = solve(with_phases(paper_model(1, 32), random_phases(1), contrast), "JM-CEM", verify=True)
+    assert any("rounding" in warning for warning in solution.warnings) == (solution.error["stress"] > 1e-3)
+
+
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     path = tmp_path_factory.mktemp("basis") / "basis.h5"
