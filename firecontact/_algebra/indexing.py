@@ -21,6 +21,12 @@ def as_vector(values: np.ndarray, comm: Comm) -> Vec:
     return PETSc.Vec().createWithArray(values, comm=comm)
 
 
+def free_dropped(comm: Comm) -> None:
+    """Free the PETSc objects that all ranks have dropped. On several ranks, petsc4py only puts them aside."""
+    if comm.size > 1:
+        PETSc.garbage_cleanup(comm)
+
+
 def product(matrix: Mat, x: np.ndarray, transposed: bool = False) -> np.ndarray:
     """Multiply a matrix, or its transpose, by this rank's entries of a vector."""
     result = np.empty(matrix.local_size[transposed])

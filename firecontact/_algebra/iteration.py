@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from firecontact._algebra.indexing import as_vector
+from firecontact._algebra.indexing import as_vector, free_dropped
 from firecontact._algebra.ksp import check_solved
 from firecontact._algebra.method import Method
 from firecontact._runtime.errors import SolverError
@@ -51,6 +51,7 @@ class Iteration:
                 self._solve(b, x, prepare)
         except SolverError as error:
             raise KrylovFailure(str(error)) from None
+        free_dropped(ksp.comm)
         check_solved(ksp, method.name, KrylovFailure)
         return x
 

@@ -99,6 +99,10 @@ class KrylovSolver(SparseSolver):
     def _modes(self) -> SoftModes:
         return self._find_modes()
 
+    @cached_property
+    def _near_kernel(self) -> PETSc.NullSpace:
+        return _orthonormal(self._modes.rigid)
+
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
         options = CG | (IN_3D if self._moderate.getBlockSize() == 3 else {})
         if not symmetric:
@@ -123,7 +127,7 @@ class KrylovSolver(SparseSolver):
 
     def _set_up(self, matrix: Mat, attachment: Attachment) -> None:
         self._moderate = matrix
-        self._moderate.setNearNullSpace(_orthonormal(self._modes.rigid))
+        self._moderate.setNearNullSpace(self._near_kernel)
         self._added = sparse.csr_array((self.listed.size,) * 2)
         self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))
         self._balancing: Balancing | None = None

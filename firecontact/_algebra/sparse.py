@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from firecontact._algebra.indexing import Selection, as_vector, by_rows, owned_rows, product
+from firecontact._algebra.indexing import Selection, as_vector, by_rows, free_dropped, owned_rows, product
 from firecontact._algebra.ksp import MUMPS, check_solved, with_enough_workspace
 from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
@@ -82,6 +82,7 @@ class SparseSolver(SpringSolver):
         old, new = self._attachment, springs.attachment
         if old is None or (new is not old and (new.couples or old.couples or new.symmetric != old.symmetric)):
             matrix = self._with_room(new)
+            free_dropped(self.listed.comm)
             block, diagonal = matrix.getBlockSize(), matrix.getDiagonal().array
             self._diagonal = self.listed.read(np.repeat(diagonal.reshape(-1, block).mean(axis=1), block))
             self._set_up(matrix, new)
@@ -89,6 +90,7 @@ class SparseSolver(SpringSolver):
         if self._local is None or self._local.springs is not springs:
             self._local = LocalResponse(springs, self._diagonal)
             self._set_springs(self._local)
+            free_dropped(self.listed.comm)
         return self._local
 
     def _with_room(self, attachment: Attachment) -> Mat:

@@ -73,7 +73,8 @@ def test_the_coarse_space_finds_the_hinges(monkeypatch):
 @pytest.mark.parametrize("contrast", [10, 1e4])
 def test_only_a_high_contrast_gets_a_coarse_space(element, contrast, tmp_path):
     problem = with_phases(paper_model(2, 16), random_phases(0, 16), contrast)
-    solve(problem, element, linear_solver="iterative", petsc={"bulk_ksp_view": f":{tmp_path / 'view'}"})
+    with_gamg = {"bulk_pc_type": "fieldsplit"} if element == "JM" else {}
+    solve(problem, element, linear_solver="iterative", petsc={"bulk_ksp_view": f":{tmp_path / 'view'}", **with_gamg})
     view = (tmp_path / "view").read_text()
     assert "type: gamg" in view and ("coarse space" in view) == (contrast > 10)
 
