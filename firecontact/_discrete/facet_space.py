@@ -6,19 +6,33 @@ of every cell as any fine displacement does, so what they leave over costs no mo
 Stiff cells that meet in a vertex or an edge alone share no facet, and move apart freely. So a vertex has one copy for
 each group of stiff cells around it. Each rank also has copies of its own, which only makes the space larger.
 
-On some facets, called whole, every unknown is a coarse one: where springs or supports act, and in a few odd places.
+On some facets, called whole, every unknown is a coarse one: where springs or supports act, on stretched cells, which
+no patch could smooth, and in a few odd places.
 """
 
 import numpy as np
 from scipy import sparse
 
 from firecontact._discrete.hybridized import MixedModel
+from firecontact._discrete.model import Model
 from firecontact._discrete.nodes import linked
 from firecontact._discrete.subdomain import Subdomain
 from firecontact._runtime.types import SparseMatrix
 
 # A cell is as stiff as a facet if its shear modulus is this share of the sum of those on both sides.
 _AS_STIFF = 1 / 8
+# The longest edge of a cell over its least height. It is 2 to 2.5 in a grid of squares or cubes.
+_STRETCHED = 7
+
+
+def stretched_cells(model: Model) -> np.ndarray:
+    """Say which of the owned cells are long or flat."""
+    corners, (first, second) = model.corners(), np.triu_indices(model.dimension + 1, 1)
+    longest = np.linalg.norm(corners[:, first] - corners[:, second], axis=2).max(axis=1)
+    # The slope of a barycentric coordinate is one over the height of its corner.
+    slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    steepest = np.maximum(np.linalg.norm(slopes, axis=1).max(axis=1), np.linalg.norm(slopes.sum(axis=2), axis=1))
+    return longest * steepest > _STRETCHED
 
 
 class _Facets:
@@ -116,6 +130,8 @@ def _lean_facets(
     model, nodes, vertices = subdomain.model, subdomain.model.nodes, subdomain.model.vertices
     is_listed = np.isin(nodes.ids, listed_nodes)[facets.nodes].any(axis=1)
     is_lean = ~is_listed & ~subdomain.is_framed[facets.nodes].any(axis=1) & (facets.nodes[:, 0] < nodes.owned)
+    stretched = subdomain.cells[stretched_cells(model)[subdomain.cells]]
+    is_lean &= nodes.spread(nodes.touches(stretched))[facets.nodes[:, 0]] == 0
     if by_vertex:
         # No patch reaches over a spring or a seam. The coarse space must hold the patterns at those vertices.
         own = np.bincount(vertices.of_cells[subdomain.cells].ravel(), minlength=len(vertices))

@@ -11,6 +11,7 @@ REBUILT = {"P1": "pc_gamg_reuse_interpolation", "JM": "fieldsplit_displacement_p
 
 
 def hierarchy(element, enforcement, options):
+    options = options | ({"pc_type": "fieldsplit"} if element == "JM" else {})
     settings = {"linear_solver": "iterative", "strategy": "monolithic", "enforcement": enforcement, "petsc": options}
     solver = fc.Solver(paper_model(2, 48), **SETTINGS[element], **settings)
     solution = solver.solve()

@@ -77,6 +77,15 @@ def test_a_loose_reinforced_pad_in_si_units_passes_its_load_to_the_floor(plane, 
     check_against_direct(problem, "JM", most=3000 if friction else 300)
 
 
+@stress_methods
+@pytest.mark.parametrize("cells", [(40, 6), (20, 12), (12, 18)], ids=["3 to 1", "12 to 1", "30 to 1"])
+def test_stretched_cells_take_no_more_steps(element, cells):
+    problem = pad(cells)
+    solution = solve(problem, element, linear_solver="iterative")
+    assert sum(step.krylov for step in solution.history) <= 100
+    assert distance(solution, solve(problem, element)) < 1e-5
+
+
 def test_a_uniform_strain_needs_the_coarse_space_alone():
     mesh, floor = fd.UnitSquareMesh(8, 8), fc.Contact(3, fc.Plane((0, 0), (0, 1)))
     problem = fc.Problem(mesh, 2.0, 0.4999, plane="stress", tractions=[fc.Pressure(4, 0.01)], contacts=[floor])
@@ -111,7 +120,9 @@ if __name__ == "__main__":
         assert steps_for_six_digits(speckled(16, 1e6, 0.4999), name) <= 30
         check_against_direct(speckled(16, 1e3, 0.4999), name)
     # Some ranks have no cell of the strip.
-    check_against_direct(pad((6, 30)), "JM", most=10**4, petsc={"strip_ksp_max_it": 99})
+    mesh, wall = fd.RectangleMesh(40, 4, 1, 0.1), fc.Contact(2, fc.Gap(0))
+    bar = fc.Problem(mesh, 1, 0.4999, body_force=(1e-2, 1e-4), supports=[fc.Support(1)], contacts=[wall])
+    check_against_direct(bar, "JM", most=10**4, petsc={"strip_ksp_max_it": 99})
     linear_solvers.DENSE_LIMIT = -1
     check_against_direct(speckled(16, 1e3, 0.4999), "JM")
     fd.PETSc.Sys.Print("checked")
