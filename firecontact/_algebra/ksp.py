@@ -27,7 +27,7 @@ CG = {"ksp_type": "cg", **_KRYLOV, **_GAMG}
 # In 3D, GAMG's matrix products take half the time of a solve. A second level of large aggregates makes them cheaper,
 # and so does dropping the weakest blocks of the interpolation. Before PETSc 3.26 that option has another meaning.
 IN_3D: dict[str, float] = {"pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 2}
-IN_3D |= {"pc_gamg_prolongator_filter": 0.03} if PETSc.Sys.getVersion() >= (3, 26) else {}
+IN_3D |= {"pc_gamg_prolongator_filter": 0.05} if PETSc.Sys.getVersion() >= (3, 26) else {}
 PRESSURE_SPLIT = {
     "ksp_type": "minres",
     **_KRYLOV,

@@ -14,9 +14,9 @@ from firecontact._runtime.limits import machine_memory
 from firecontact._runtime.parallel import extremes, summed
 from firecontact._runtime.types import Comm
 
-_FLOPS_PER_SECOND = 2.5e10
+_FLOPS_PER_SECOND = 2.2e10
 # Seconds for each entry of the sparse matrix: to order it for a factorization, to set GAMG up, and for a Krylov step.
-_ORDERING, _SET_UP, _STEP = 1.5e-7, 7e-7, 1.2e-8
+_ORDERING, _SET_UP, _STEP = 3e-7, 7e-7, 1.2e-8
 # The same for the stress methods, whose step is faster where cells share their matrices.
 _TWO_LEVEL_SET_UP, _SHARED_STEP = 1.5e-7, 5.5e-9
 # MUMPS factors again for each active set of a solve, and is slower each time.
@@ -66,7 +66,7 @@ def _krylov_rates(model: Model, has_contrast: bool) -> tuple[float, float, float
         is_shared = model.comm.allreduce(model.matrices.are_few) == model.comm.size
         return _TWO_LEVEL_SET_UP, _SHARED_STEP if is_shared else _STEP, 100 if has_contrast else 45
     incompressibility = max(extremes(model.comm, model.lame / model.shear)[1] / 1.5, 1)
-    steps = (20 if model.cell_unknowns == 12 else 35) * incompressibility**0.5
+    steps = (20 if model.cell_unknowns == 12 else 30) * incompressibility**0.5
     return (1.3 * _SET_UP, _STEP, 3 * steps) if has_contrast else (_SET_UP, _STEP, steps)
 
 

@@ -15,9 +15,11 @@ from firecontact._plugins.settings import Settings
 from firecontact._strategies.forecast import Forecast, forecast
 
 # The direct path is exact and makes further loads cheap. It is taken unless it is so much slower.
-_DIRECT_FACTOR, _DIRECT_SECONDS = 1.15, 0.5
+_DIRECT_FACTOR, _DIRECT_SECONDS = 1.05, 0.2
 # The Krylov path is never given up before so many steps.
 _LEAST_BUDGET = 200
+# Under more contact unknowns than this, the factor of a 3D strip takes a gigabyte and saves no time.
+_LARGEST_FACTORED_STRIP = 20_000
 
 
 @dataclass(frozen=True)
@@ -118,11 +120,13 @@ def _plan(model: Model, work: Workload, settings: Settings, options: PetscOption
 
 
 def _patch_limit(model: Model, work: Workload, settings: Settings, options: PetscOptions) -> int:
-    """A thin strip is cheap to factor, which spares it all Krylov steps. Return 0 if the user wants it otherwise."""
+    """A thin strip is cheap to factor, which spares it all Krylov steps. Return 0 if it is to iterate."""
     strip = Method("strip", False, options)
     is_tuned = model.comm.allreduce(strip.is_tuned or strip.picks_solver)
     is_free = not is_tuned if settings.linear_solver == "iterative" else strip.may_condense
     if not is_free or settings.strip_width != "auto" or work.strip_seams > DENSE_LIMIT:
+        return 0
+    if model.dimension == 3 and work.contact > _LARGEST_FACTORED_STRIP:
         return 0
     # Krylov solves in the strip take about as long as dense algebra of so many flops for each unknown of the body.
     flops = (2e6 if work.repeated else 2e5) * model.space.dim()
