@@ -15,12 +15,12 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firecontact._algebra.balancing import Balancing
-from firecontact._algebra.indexing import Selection
+from firecontact._algebra.indexing import Selection, free_dropped
 from firecontact._algebra.iteration import Iteration
 from firecontact._algebra.ksp import CG, GMRES, IN_3D
 from firecontact._algebra.method import Method
 from firecontact._algebra.multigrid import add_to_levels, has_levels
-from firecontact._algebra.sparse import SUBSET, Assembly, LocalResponse, SparseSolver
+from firecontact._algebra.sparse import SUBSET, LocalResponse, SparseSolver
 from firecontact._algebra.springs import Attachment, Springs
 from firecontact._runtime.parallel import summed
 from firecontact._runtime.types import KSP, PC, Mat, Vec
@@ -34,9 +34,13 @@ _REBUILD = ("pc_gamg_reuse_interpolation", "fieldsplit_displacement_pc_gamg_reus
 
 
 class _ScaledOperator:
-    """The context of a shell matrix that applies Sᵀ(A + LᵀkR)S. Further unknowns may follow those of A."""
+    """The context of a shell matrix that applies Sᵀ(A + LᵀkR)S. Further unknowns may follow those of A.
 
-    def __init__(self, matrix: Mat, listed: Selection) -> None:
+    The matrix is A, plus the moderate springs if it `holds_springs`.
+    """
+
+    def __init__(self, matrix: Mat, listed: Selection, holds_springs: bool) -> None:
+        self._holds_springs = holds_springs
         self._matrix, self._listed, self._work = matrix, listed, matrix.createVecRight()
 
     def set_springs(self, local: LocalResponse) -> np.ndarray:
@@ -44,6 +48,7 @@ class _ScaledOperator:
         self._local, stiffness = local, local.springs.stiffness
         moderate = np.minimum(stiffness, _MODERATE / np.maximum(abs(local.flexibility.diagonal()), 1e-3 / stiffness))
         self._removed = 1 - np.sqrt(moderate / stiffness)
+        self._held = moderate * self._holds_springs
         return moderate
 
     def scale(self, x: np.ndarray) -> np.ndarray:
@@ -67,7 +72,10 @@ class _ScaledOperator:
         x.copy(self._work)
         listed = self.scale(self._work.array)
         self._matrix.mult(self._work, y)
-        self._listed.add(y.array, (springs.stiffness * (springs.measuring @ listed)) @ springs.acting)
+        stretch = springs.measuring @ listed
+        self._listed.add(
+            y.array, (springs.stiffness * stretch) @ springs.acting - (self._held * stretch) @ springs.measuring
+        )
         self.scale_forces(y.array)
 
 
@@ -85,15 +93,24 @@ class KrylovSolver(SparseSolver):
     is_direct = False
 
     def __init__(
-        self,
-        matrix: Mat,
-        listed: Selection,
-        method: Method,
-        modes: Callable[[], SoftModes],
-        assemble: Assembly | None = None,
+        self, assemble: Callable[[], Mat], listed: Selection, method: Method, modes: Callable[[], SoftModes]
     ) -> None:
-        super().__init__(matrix, listed, method, assemble)
-        self._find_modes = modes
+        super().__init__(assemble(), listed, method)
+        free_dropped(listed.comm)
+        self._assemble, self._find_modes = assemble, modes
+        self._added = sparse.csr_array((listed.size,) * 2)
+
+    def multiply(self, x: np.ndarray) -> np.ndarray:
+        """To save memory, the one matrix that is kept may hold the moderate springs. Their forces are taken out."""
+        forces = super().multiply(x)
+        if self._added.nnz and self._matrix is self._moderate:
+            self.listed.add(forces, -(self._added @ self.listed.read(x)))
+        return forces
+
+    def _without_springs(self) -> Mat:
+        if self._attachment is not None:
+            self._matrix = self._assemble()
+        return self._matrix
 
     @cached_property
     def _modes(self) -> SoftModes:
@@ -111,7 +128,7 @@ class KrylovSolver(SparseSolver):
         return options if self.method.sets("ksp_type") else options | {"ksp_norm_type": "natural"}
 
     def _operators(self) -> tuple[Mat, Mat]:
-        """Return the matrix without springs, and the one from which the preconditioner is built."""
+        """Return the matrix of the system, and the one from which the preconditioner is built."""
         return self._matrix, self._moderate
 
     def _displacement_ksp(self) -> KSP | None:
@@ -132,7 +149,7 @@ class KrylovSolver(SparseSolver):
         self._has_levels, self._updates_levels = False, not (attachment.couples or self.method.sets(*_REBUILD))
         self._balancing: Balancing | None = None
         plain, self._approximation = self._operators()
-        self._scaled = _ScaledOperator(plain, self.listed)
+        self._scaled = _ScaledOperator(plain, self.listed, holds_springs=plain is self._moderate)
         self._shell = PETSc.Mat().createPython(plain.sizes, self._scaled, plain.comm)
         self._shell.setUp()
         self._defaults = {**self._default_options(attachment.symmetric), "pc_use_amat": False}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from firecontact._algebra.indexing import Selection, as_vector
+from firecontact._algebra.indexing import Selection, as_vector, by_rows
 from firecontact._algebra.krylov import KrylovSolver, SoftModes
 from firecontact._algebra.ksp import GMRES, PRESSURE_SPLIT
 from firecontact._algebra.method import Method
@@ -38,8 +38,11 @@ class PressureSplitSolver(KrylovSolver):
     def __init__(
         self, matrix: Mat, listed: Selection, method: Method, modes: Callable[[], SoftModes], split: PressureSplit
     ) -> None:
-        super().__init__(matrix, listed, method, modes, lambda: split.rest)
+        super().__init__(lambda: matrix, listed, method, modes)
         self._split = split
+
+    def _without_springs(self) -> Mat:
+        return by_rows(self._split.rest)
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
         return PRESSURE_SPLIT if symmetric else PRESSURE_SPLIT | GMRES

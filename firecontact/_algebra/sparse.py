@@ -1,7 +1,7 @@
 """Springs on a sparse, distributed matrix: what its direct and its Krylov solver share, and the direct one."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from firecontact._runtime.errors import InputError
 from firecontact._runtime.types import KSP, Mat, SparseMatrix
 
 SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
-Assembly = Callable[[], Mat]
 
 
 class LocalResponse:
@@ -48,10 +47,8 @@ class LocalResponse:
 class SparseSolver(SpringSolver):
     """Solves with A + LᵀkR, between two local corrections that keep the forces accurate."""
 
-    def __init__(self, matrix: Mat, listed: Selection, method: Method, assemble: Assembly | None = None) -> None:
-        """The springs are added to a copy of the matrix, or to the one that `assemble` returns."""
+    def __init__(self, matrix: Mat, listed: Selection, method: Method) -> None:
         self.listed, self.method, self._matrix = listed, method, matrix
-        self._assemble = assemble or (lambda: matrix)
         self._attachment: Attachment | None = None
         self._local: LocalResponse | None = None
 
@@ -93,9 +90,13 @@ class SparseSolver(SpringSolver):
             free_dropped(self.listed.comm)
         return self._local
 
+    def _without_springs(self) -> Mat:
+        """Return a matrix to which the springs may be added."""
+        return by_rows(self._matrix)
+
     def _with_room(self, attachment: Attachment) -> Mat:
-        """Return a copy of the matrix with a pattern that holds any springs on the attachment, in whole blocks."""
-        widened = by_rows(self._assemble())
+        """Return the matrix with a pattern that holds any springs on the attachment, in whole blocks."""
+        widened = self._without_springs()
         if not attachment.couples:
             return widened
         block, rows = widened.getBlockSize(), sparse.coo_array(attachment.rows)

@@ -12,12 +12,12 @@ from firecontact._runtime.types import Comm
 
 # The ranks take turns with bands of so many columns.
 _BAND = 128
-# Below so many flops, a rank is sooner done alone.
-_LEAST_FLOPS = 1e8
+# Below so many rows, a rank is sooner done alone than the messages of two ranks are.
+_LEAST_ROWS = {"product": 500, "cholesky": 1200, "inverse": 2500}
 
 
-def _is_shared(comm: Comm, flops: float) -> bool:
-    return comm.size > 1 and flops >= _LEAST_FLOPS
+def _is_shared(comm: Comm, work: str, rows: int) -> bool:
+    return comm.size > 1 and rows >= _LEAST_ROWS[work]
 
 
 def _bands(size: int) -> list[slice]:
@@ -35,7 +35,7 @@ def mirror_lower(matrix: np.ndarray) -> np.ndarray:
 def cholesky(comm: Comm, matrix: np.ndarray) -> np.ndarray:
     """Return the lower factor of a symmetric matrix, stored by columns, or raise LinAlgError on all ranks."""
     by_columns = matrix.T if matrix.flags.c_contiguous else matrix
-    if not _is_shared(comm, len(matrix) ** 3 / 3):
+    if not _is_shared(comm, "cholesky", len(matrix)):
         lower, failed = lapack.dpotrf(by_columns, lower=True)
         if failed or np.isnan(lower.diagonal()).any():
             raise LinAlgError
@@ -71,7 +71,7 @@ def solve_lower(comm: Comm, lower: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return L⁻¹B, stored by columns."""
     if not right.size:
         return np.zeros(right.shape, order="F")
-    if not _is_shared(comm, len(lower) * right.size):
+    if not _is_shared(comm, "product", len(lower)):
         return blas.dtrsm(1, lower, right, lower=True)
     solved, ends = np.empty(right.shape, order="F"), np.arange(comm.size + 1) * right.shape[1] // comm.size
     own = blas.dtrsm(1, lower, right[:, ends[comm.rank] : ends[comm.rank + 1]], lower=True)
@@ -81,7 +81,7 @@ def solve_lower(comm: Comm, lower: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def gram(comm: Comm, matrix: np.ndarray) -> np.ndarray:
     """Return CᵀC."""
-    if not _is_shared(comm, matrix.size * matrix.shape[1]):
+    if not _is_shared(comm, "product", len(matrix)):
         return matrix.T @ matrix
     rows = np.array_split(matrix, comm.size)[comm.rank]
     return sum_in_place(comm, rows.T @ rows)
@@ -89,7 +89,7 @@ def gram(comm: Comm, matrix: np.ndarray) -> np.ndarray:
 
 def inverse(comm: Comm, lower: np.ndarray) -> np.ndarray:
     """Return the inverse of a matrix from its lower factor, which may be overwritten."""
-    if not _is_shared(comm, 2 * len(lower) ** 3 / 3):
+    if not _is_shared(comm, "inverse", len(lower)):
         return mirror_lower(lapack.dpotri(lower, lower=True, overwrite_c=True)[0]).T
     upper = np.zeros(lower.shape)
     for band in _bands(len(lower))[comm.rank :: comm.size]:

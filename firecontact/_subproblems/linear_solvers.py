@@ -44,14 +44,11 @@ class SparseSystem:
         factored = asked in FACTORIZATIONS or not (asked or method.iterative)
         if factored and method.option("ksp_type") in (None, "preonly"):
             return FactoredSolver(self._matrix(), self.listed, method)
-        is_diagonal = self.robin is None or self.robin[0].is_diagonal
         if factored or asked not in (None, "fieldsplit") or not isinstance(model, MixedModel):
-            if not (is_diagonal and model.comm.allreduce(model.matrices.are_few) == model.comm.size):
-                return KrylovSolver(self._matrix(), self.listed, method, self._soft_modes)
-            return KrylovSolver(self._unassembled(), self.listed, method, self._soft_modes, self._matrix)
-        if method.picks_solver or not is_diagonal:
+            return KrylovSolver(lambda: by_rows(self._matrix()), self.listed, method, self._soft_modes)
+        if method.picks_solver or (self.robin is not None and not self.robin[0].is_diagonal):
             return PressureSplitSolver(self._matrix(), self.listed, method, self._soft_modes, self._split(model))
-        return TwoLevelSolver(self._unassembled(), self.listed, method, self._levels)
+        return TwoLevelSolver(unassembled_matrix(self.subdomain, self._diagonal()), self.listed, method, self._levels)
 
     def patch_solver(self, method: Method, limit: int) -> SpringSolver:
         """Factor once, as long as springs act on at most `limit` unknowns. The method's solver takes any more."""
@@ -66,9 +63,6 @@ class SparseSystem:
             matrix = by_rows(matrix)
             self.robin[0].add_to_sparse(matrix, self.robin[1])
         return matrix
-
-    def _unassembled(self) -> Mat:
-        return unassembled_matrix(self.subdomain, self._diagonal())
 
     def _diagonal(self) -> np.ndarray | None:
         """Return a diagonal Robin operator on this rank's unknowns."""

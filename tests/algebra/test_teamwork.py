@@ -38,7 +38,7 @@ def test_three_ranks_agree_to_the_last_bit_also_where_some_have_no_share(mpi):
 
 
 if __name__ == "__main__":
-    teamwork._LEAST_FLOPS = 0
+    teamwork._LEAST_ROWS = dict.fromkeys(teamwork._LEAST_ROWS, 0)
     for size in (1, 129, 384, 600):
         check(MPI.COMM_WORLD, size)
     if MPI.COMM_WORLD.rank == 0:
