@@ -121,7 +121,8 @@ class KrylovSolver(SparseSolver):
         return _orthonormal(self._modes.rigid)
 
     def _default_options(self, symmetric: bool) -> Mapping[str, Any]:
-        options = CG | (IN_3D if self._moderate.getBlockSize() == 3 else {})
+        # GAMG fails on some combinations of its options, so the user's own come with the plain defaults.
+        options = CG | IN_3D if self._moderate.getBlockSize() == 3 and not self.method.tunes("pc_gamg_") else CG
         if not symmetric:
             return options | GMRES
         # The natural norm estimates the energy of the error, but only CG has it.

@@ -31,15 +31,19 @@ class Method:
         """Say whether the user has set any of these options."""
         return self.options.sets(self.prefix, *keys)
 
+    def tunes(self, *starts: str) -> bool:
+        """Say whether the user has set any option that starts in one of these ways."""
+        return self.options.tunes(self.prefix, starts)
+
     @property
     def is_tuned(self) -> bool:
         """Whether the user has set any option of the Krylov method, the preconditioner or the factorization."""
-        return self.options.tunes(self.prefix, ("ksp_", "pc_", "mat_"))
+        return self.tunes("ksp_", "pc_", "mat_")
 
     @property
     def picks_solver(self) -> bool:
         """Whether the user has named the Krylov method, or set any option of the preconditioner."""
-        return self.options.tunes(self.prefix, ("ksp_type", "ksp_pc_side", "ksp_norm_type", "pc_", "fieldsplit_"))
+        return self.tunes("ksp_type", "ksp_pc_side", "ksp_norm_type", "pc_", "fieldsplit_")
 
     @property
     def may_condense(self) -> bool:

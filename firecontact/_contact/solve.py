@@ -38,17 +38,12 @@ def solve_contact(system: ContactSystem, b: np.ndarray, tolerance: float, limit:
         for chosen in _candidates(system, newton):
             system.current = start
             interior = InteriorPoint(tally, law, reach, chosen)
-            for handover in _HANDOVERS:
-                if not interior.run(handover) or not tally.steps_left:
-                    break
-                if (newton := Newton(tally, _POLISHING_STEPS)).ending in _FINAL:
-                    break
-            else:
-                # Where many points touch with no force, no active set need be exact. The interior point needs none.
-                if chosen.all() and interior.run(max(tolerance, 1e-8)):
-                    return Solved(True, tally.steps, "")
+            newton, has_arrived = _hand_over(tally, interior, newton)
             if newton.ending in _FINAL:
                 break
+            # Where many points touch with no force, no active set need be exact. The interior point does without one.
+            if has_arrived and chosen.all() and interior.run(max(tolerance, 1e-8)):
+                return Solved(True, tally.steps, "")
     if newton.ending is Ending.CONVERGED:
         return Solved(True, tally.steps, "")
     if tally.stopped:
@@ -58,6 +53,16 @@ def solve_contact(system: ContactSystem, b: np.ndarray, tolerance: float, limit:
     return Solved(
         False, tally.steps, f"PETSc reports {newton.reason}" if newton.ending is Ending.HALTED else newton.ending.value
     )
+
+
+def _hand_over(tally: Tally, interior: InteriorPoint, newton: Newton) -> tuple[Newton, bool]:
+    """Let Newton's method try to finish the interior point. Return its last run, and whether it had every chance."""
+    for handover in _HANDOVERS:
+        if not interior.run(handover) or not tally.steps_left:
+            return newton, False
+        if (newton := Newton(tally, _POLISHING_STEPS)).ending in _FINAL:
+            break
+    return newton, True
 
 
 def _candidates(system: ContactSystem, newton: Newton) -> list[np.ndarray]:
