@@ -173,7 +173,7 @@ def paths(quick: bool) -> Figures:
     cases += [(RUBBER, 10, MIXED), (RUBBER, 13, MIXED)]
     return {
         f"{case}, {cells}³, {settings}": {
-            path: job("firecontact", case, 6 if quick else cells, linear_solver=path, **settings)
+            path: job("firecontact", case, 6 if quick else cells, repeats=2, linear_solver=path, **settings)
             for path in ("auto", "direct", "iterative")
         }
         for case, cells, settings in cases

@@ -39,6 +39,7 @@ def job(who: str, case: str, cells: int, ranks: int | None = None, repeats: int 
 
 def command(case: str, cells: int, **settings: Any) -> Figures:
     """Return the figures of `firecontact solve`, after a small run that warms the kernel caches."""
+    settings = {"discretization": "primal"} | settings
     with tempfile.TemporaryDirectory() as folder:
         for size in (16 if case == "model2" else 6, cells):
             arguments = [*_case_file(Path(folder), case, size), "--out", f"{folder}/{size}"]
