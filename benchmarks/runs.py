@@ -20,9 +20,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 Figures = dict[str, Any]
 
 
-def python(ranks: int | None, *argv: Any, **options: Any) -> str:
+def python(ranks: int | None, *argv: Any, env: dict[str, str] | None = None) -> str:
     """Return what Python prints for some arguments. A failure ends the benchmark."""
-    run = launch(ranks, [str(word) for word in argv], timeout=3600, cwd=ROOT, **options)
+    # Without this limit CHOLMOD starts four threads under PETSc, and plain Firedrake takes twice as long.
+    env = {"OMP_THREAD_LIMIT": "1"} | (env or {})
+    run = launch(ranks, [str(word) for word in argv], timeout=3600, cwd=ROOT, env=env)
     if run.returncode:
         sys.exit(f"{argv} failed:\n{run.stderr}")
     return run.stdout

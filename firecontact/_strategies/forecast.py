@@ -64,7 +64,7 @@ def _krylov_rates(model: Model, has_contrast: bool) -> tuple[float, float, float
     """Return the seconds of the set-up and of a step, for each matrix entry, and the steps of a frictionless solve."""
     if model.lifts is not None:
         is_shared = model.comm.allreduce(model.matrices.are_few) == model.comm.size
-        return _TWO_LEVEL_SET_UP, _SHARED_STEP if is_shared else _STEP, 100 if has_contrast else 45
+        return _TWO_LEVEL_SET_UP, _SHARED_STEP if is_shared else _STEP, 130 if has_contrast else 45
     incompressibility = max(extremes(model.comm, model.lame / model.shear)[1] / 1.5, 1)
     steps = (20 if model.cell_unknowns == 12 else 30) * incompressibility**0.5
     return (1.3 * _SET_UP, _STEP, 3 * steps) if has_contrast else (_SET_UP, _STEP, steps)
