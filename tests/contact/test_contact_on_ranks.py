@@ -55,5 +55,5 @@ def test_several_ranks_give_the_serial_answer(ranks, in_serial, mpi):
 if __name__ == "__main__":
     from firecontact._algebra import seams
 
-    seams.REPEATED_LIMIT = 0 if fd.COMM_WORLD.size == 3 else seams.REPEATED_LIMIT
+    seams.DENSE_SEAMS = 0 if fd.COMM_WORLD.size == 3 else seams.DENSE_SEAMS
     fd.PETSc.Sys.Print(json.dumps(figures()))
