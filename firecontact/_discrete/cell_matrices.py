@@ -38,7 +38,10 @@ class CellMatrices:
 
     def __init__(self, table: np.ndarray, kind: np.ndarray | None = None) -> None:
         self.table, self.kind = table, np.arange(len(table)) if kind is None else kind
-        self._is_shared = len(self.table) < len(self.kind)
+
+    @property
+    def _is_shared(self) -> bool:
+        return len(self.table) < len(self.kind)
 
     def __getitem__(self, cells: Cells) -> np.ndarray:
         """Return the matrices of some cells, as a new array."""
@@ -52,7 +55,7 @@ class CellMatrices:
     def unshared(self) -> np.ndarray:
         """Give each cell its own matrix from now on, and return them all. Changes to that array take effect."""
         if self._is_shared:
-            self.table, self.kind, self._is_shared = self[:], np.arange(len(self.kind)), False
+            self.table, self.kind = self[:], np.arange(len(self.kind))
         return self.table
 
     def node_diagonals(self, dimension: int) -> np.ndarray:

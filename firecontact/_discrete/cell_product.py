@@ -30,9 +30,7 @@ class _CellProduct:
         place[held] = np.arange(len(held))
         self._owned = subdomain.local_size
         self._numbers = c_int64(len(subdomain.cells)), int(subdomain.model.is_axisymmetric)
-        is_in_place = np.array_equal(held, np.arange(len(nodes)))
-        cell_nodes = subdomain.cell_nodes if is_in_place else place[subdomain.cell_nodes]
-        self._arrays = np.ascontiguousarray(cell_nodes, PETSc.IntType), *subdomain.matrix_sources(diagonal)
+        self._arrays = np.ascontiguousarray(place[subdomain.cell_nodes]), *subdomain.matrix_sources(diagonal)
         self._x, self._y = np.zeros(d * len(held)), np.zeros(d * len(held))
         self._ghosted = [
             PETSc.Vec().createGhostWithArray(subdomain.numbers[foreign], values, (self._owned, None), d, subdomain.comm)

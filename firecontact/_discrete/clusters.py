@@ -18,6 +18,7 @@ from firecontact._discrete.model import Model
 from firecontact._discrete.nodes import linked
 from firecontact._discrete.rigid import rigid_modes
 from firecontact._discrete.subdomain import Subdomain
+from firecontact._readers.simplices import row_numbers
 from firecontact._runtime.parallel import extremes, summed
 from firecontact._runtime.types import Mat, SparseMatrix, Vec
 
@@ -74,12 +75,9 @@ def _neighbours(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     corners = vertices.shape[1]
     others = np.nonzero(~np.eye(corners, dtype=bool))[1]
     facets = np.sort(vertices, axis=1)[:, others].reshape(-1, corners - 1)
-    # One key sorts much faster than three. On a large mesh it is renumbered on the way, so that it fits 64 bits.
-    key, count = facets[:, 0].astype(np.int64), vertices.max(initial=0) + np.int64(1)
-    for column in facets.T[1:]:
-        key = (key if count < 2**21 else np.unique(key, return_inverse=True)[1]) * count + column
-    order = np.argsort(key)
-    twins = np.flatnonzero(np.diff(key[order]) == 0)
+    numbers = row_numbers(facets)
+    order = np.argsort(numbers)
+    twins = np.flatnonzero(np.diff(numbers[order]) == 0)
     return order[twins] // corners, order[twins + 1] // corners
 
 

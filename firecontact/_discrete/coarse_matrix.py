@@ -93,7 +93,8 @@ class _Piece:
 
     def _triangle(self, inner: np.ndarray) -> Triangle:
         order, entries = np.append(inner, self.border), self.lower.tocoo()
-        down, across = (np.argsort(order)[index] for index in (entries.row, entries.col))
+        place = np.argsort(order)
+        down, across = place[entries.row], place[entries.col]
         matrix = sparse.csc_array((entries.data, (np.maximum(down, across), np.minimum(down, across))), entries.shape)
         matrix.indptr, matrix.indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
         return Triangle(matrix, order, len(self.border))

@@ -1,6 +1,7 @@
 """Chooses and builds the linear solver of a subdomain that is not condensed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -48,13 +49,13 @@ class SparseSystem:
             return KrylovSolver(lambda: by_rows(self._matrix()), self.listed, method, self._soft_modes)
         if method.picks_solver or (self.robin is not None and not self.robin[0].is_diagonal):
             return PressureSplitSolver(self._matrix(), self.listed, method, self._soft_modes, self._split(model))
-        return TwoLevelSolver(unassembled_matrix(self.subdomain, self._diagonal()), self.listed, method, self._levels)
+        return TwoLevelSolver(unassembled_matrix(self.subdomain, self._diagonal), self.listed, method, self._levels)
 
     def patch_solver(self, method: Method, limit: int) -> SpringSolver:
         """Factor once, as long as springs act on at most `limit` unknowns. The method's solver takes any more."""
         subdomain, d = self.subdomain, self.subdomain.model.dimension
-        numbers = d * self._listed_nodes() + self.listed.global_rows % d
-        matrix = FineMatrix(subdomain, self._diagonal())
+        numbers = d * self._listed_nodes + self.listed.global_rows % d
+        matrix = FineMatrix(subdomain, self._diagonal)
         return PatchSolver(matrix, self._candidates(numbers, limit), method, lambda: self.solver(method))
 
     def _matrix(self, without: VolumeTerm | None = None) -> Mat:
@@ -64,20 +65,22 @@ class SparseSystem:
             self.robin[0].add_to_sparse(matrix, self.robin[1])
         return matrix
 
+    @cached_property
     def _diagonal(self) -> np.ndarray | None:
-        """Return a diagonal Robin operator on this rank's unknowns."""
+        """A diagonal Robin operator on this rank's unknowns."""
         if self.robin is None:
             return None
         diagonal = np.zeros(self.subdomain.local_size)
         self.robin[1].add(diagonal, self.robin[0].matrix)
         return diagonal
 
+    @cached_property
     def _listed_nodes(self) -> np.ndarray:
         return self.subdomain.read_nodes(self.listed, self.subdomain.model.nodes.ids).astype(np.int64)
 
     def _candidates(self, numbers: np.ndarray, limit: int) -> Candidates:
         positions = self.subdomain.read_nodes(self.listed, self.subdomain.model.node_positions)
-        return Candidates(numbers, self._listed_nodes(), positions, limit)
+        return Candidates(numbers, self._listed_nodes, positions, limit)
 
     def _soft_modes(self) -> SoftModes:
         rigid = self.subdomain.rigid_motions()
@@ -97,11 +100,11 @@ class SparseSystem:
 
     def _levels(self) -> Levels:
         subdomain, listed, d = self.subdomain, self.listed, self.subdomain.model.dimension
-        space = FacetSpace(subdomain, self._listed_nodes(), spare=len(listed.mine))
+        space = FacetSpace(subdomain, self._listed_nodes, spare=len(listed.mine))
         rows = space.prolongation[components(subdomain.owned_nodes, d).ravel()]
         prolongation = from_local_rows(rows, subdomain.comm, space.size)
         numbers = subdomain.read_nodes(listed, space.columns[:, 0]).astype(np.int64) + listed.global_rows % d
-        coarse, method = CoarseMatrix(subdomain, space, self._diagonal()), Method("coarse", False, PetscOptions({}))
+        coarse, method = CoarseMatrix(subdomain, space, self._diagonal), Method("coarse", False, PetscOptions({}))
 
         def refactoring() -> SpringSolver:
             galerkin = by_rows(self._matrix()).ptap(prolongation)
@@ -115,4 +118,4 @@ class SparseSystem:
         else:
             limit = min(worth_condensing(prolongation.size[1], d), DENSE_LIMIT)
             solver = PatchSolver(coarse, self._candidates(numbers, limit), method, refactoring)
-        return Levels(prolongation, solver, smoother(subdomain, space, self._diagonal()))
+        return Levels(prolongation, solver, smoother(subdomain, space, self._diagonal))
