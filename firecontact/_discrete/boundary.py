@@ -1,5 +1,7 @@
 """The boundary of a model, and the loads on its cells."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 
@@ -30,6 +32,11 @@ class Boundary:
             off_axis = ~model.on_axis(model.corners(cells)) & (np.arange(model.dimension + 1) != sides[:, None])
             self._facets[markers] = Facets(model, cells[off_axis.any(axis=1)], sides[off_axis.any(axis=1)])
         return self._facets[markers]
+
+    @cached_property
+    def whole(self) -> Facets:
+        """All outer facets of all bodies, marked or not. They enclose each body. Collective on first use."""
+        return Facets(self.model, *boundary_facets(self.model.problem.mesh, None))
 
     def load(self, problem: Problem, frames: Frames) -> Load:
         """Return the load on all owned cells."""

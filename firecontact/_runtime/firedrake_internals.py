@@ -225,10 +225,10 @@ def global_node_numbers(space: FunctionSpace) -> tuple[np.ndarray, int]:
     return space.dof_dset.lgmap.block_indices, space.node_set.size
 
 
-def boundary_facets(mesh: Mesh, markers: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the owned cell and its local facet number, for each facet of the marked boundaries."""
+def boundary_facets(mesh: Mesh, markers: tuple[int, ...] | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the owned cell and its local facet number, for each facet of the marked boundaries, or with None of all."""
     facets = mesh.exterior_facets
-    chosen = facets.subset(markers).indices
+    chosen = slice(None) if markers is None else facets.subset(markers).indices
     cells = facets.facet_cell.reshape(-1)[chosen]
     sides = facets.local_facet_dat.data_ro_with_halos.reshape(-1)[chosen].astype(int)
     owned = cells < mesh.cell_set.size
