@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._contact.geometry import ContactPoints
+from firecontact._contact.points import ContactPoints
 from firecontact._contact.law import OPEN, SLIP, STICK, History, Law, Response
 
 # The tangent is at most this many times as stiff as the cells, so that redundant points leave it regular.

@@ -1,14 +1,17 @@
-"""All contact entries of a problem together, and when their linearization must be renewed."""
+"""All contact pairs of a problem together: their linearization, and when it must be renewed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from firecontact._contact.pair import ContactPair, DofMap, Pairing
+from firecontact._contact.points import ContactPoints, spans_of
 from firecontact._contact.rigid_obstacle import FollowingObstacle, ShapedObstacle
-from firecontact._contact.second_body import SecondBody
-from firecontact._contact.source import Pairing, Slots, Source
+from firecontact._contact.sides import PlacedFacets, Side
+from firecontact._contact.spin import fit_rigid_motion
+from firecontact._contact.two_bodies import TwoBodies
 from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.frames import Frames
@@ -21,55 +24,24 @@ from firecontact._runtime.types import SparseMatrix
 _FREE_SHARE = 0.3
 # The linearization is renewed when the contact force of an entry would turn by more than this angle.
 _TURN = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class ContactPoints:
-    """The m points of all entries, in one linearization. Each has c components: d with friction, and otherwise 1.
-
-    `rows` (m·c, slots·d), `axes` (m, c, d), `gap` and `uncertainty` are those of the `pairings`. A point that is not
-    `usable`, because a support holds it or nothing lies opposite, has empty rows and a wide gap. `stiffness` is about
-    that of the cells at a point, and `bedding` the far softer spring with which the whole body resists it.
-    """
-
-    pairings: list[Pairing]
-    rows: SparseMatrix
-    axes: np.ndarray
-    gap: np.ndarray
-    usable: np.ndarray
-    area: np.ndarray
-    stiffness: np.ndarray
-    bedding: np.ndarray
-    friction: np.ndarray
-    uncertainty: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.gap)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """(m, c)"""
-        return len(self.axes), self.axes.shape[1]
-
-    def relative(self, displacement: np.ndarray) -> np.ndarray:
-        """Return the relative displacements (m, c) for a surface displacement."""
-        return (self.rows @ displacement.ravel()).reshape(self.shape)
-
-    def cartesian(self, values: np.ndarray) -> np.ndarray:
-        """Return the vectors (m, d) with the given components (m, c)."""
-        return np.einsum("pa,pai->pi", values, self.axes)
-
-    def along_axes(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the components (m, c) of vectors (m, d)."""
-        return np.einsum("pi,pai->pa", vectors, self.axes) / np.square(self.axes).sum(axis=2) * self.usable[:, None]
+# Between the mortar means, two sides may overlap by this share of their deformation. A node or an edge that goes deeper
+# gets a contact point of its own.
+_HIDDEN_OVERLAP = 0.05
+# A pressed point that a new pairing lacks has slid off its face, if it has moved by this share of its facets' size.
+# With less, it has only been merged with a neighbour.
+_SLID_OFF = 0.01
 
 
 @dataclass(frozen=True)
-class Drift:
+class LinearizationError:
     """How far one entry's linearization is from the true geometry, at some displacement.
 
     For each point: its `linear` and its `true` clearance, and whether the two are `comparable`. `turn` is the angle by
     which the contact force should turn, and `deformation` the length that an error of the gap is compared with.
+
+    `overlooked` is the deepest overlap where the linearization has no point, as a multiple of what it may be.
+    `intruders` are the keys of the Unconstrained points that are too deep. A point that `has_slid_off` its face presses
+    on nothing.
     """
 
     linear: np.ndarray
@@ -77,10 +49,16 @@ class Drift:
     comparable: np.ndarray
     turn: float
     deformation: float
+    overlooked: float
+    intruders: np.ndarray
+    has_slid_off: bool
 
 
 class ContactGeometry:
-    """The `sources` of a problem's contact entries, with the `positions` and `bodies` of the nodes in their `slots`."""
+    """The contact `pairs` of a problem, with the `positions` and `bodies` of the nodes in their `dofs`.
+
+    `node_spans` says which of all contact nodes belong to each pair.
+    """
 
     def __init__(self, boundary: Boundary, problem: Problem, supported: Frames) -> None:
         self._size, d = boundary.model.size, problem.dimension
@@ -95,37 +73,50 @@ class ContactGeometry:
         if not all(map(len, self.sides)):
             raise InputError("contact.boundary: the axis of a body of revolution cannot touch anything")
         nodes = np.unique(np.concatenate([np.zeros(0, dtype=int), *(side.nodes.ravel() for side in self.sides)]))
-        self.slots = Slots(nodes, len(own))
+        self.dofs = DofMap(nodes, len(own))
         self.positions, self.bodies = np.zeros((len(nodes), d)), np.zeros(len(nodes), dtype=int)
         for side in self.sides:
-            self.positions[self.slots.of(side)], self.bodies[self.slots.of(side)] = side.points, side.body[:, None]
-        self.sources = [self._source(problem, number, side, opposite.get(number)) for number, side in enumerate(own)]
-        ends = np.cumsum([0, *(source.count for source in self.sources)])
-        self.spans = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+            self.positions[self.dofs.of(side)], self.bodies[self.dofs.of(side)] = side.points, side.body[:, None]
+        self._entry_slots = [
+            np.unique(np.append(self.dofs.of(side), self.dofs.of(opposite.get(number, side))))
+            for number, side in enumerate(own)
+        ]
+        self.held = np.concatenate([supported.of(nodes).held, np.zeros((len(own), d, d))])
+        whole = PlacedFacets(boundary.whole, boundary.whole.corners) if opposite else None
+        self.pairs = [self._pair(problem, number, side, opposite.get(number), whole) for number, side in enumerate(own)]
+        self.node_spans = spans_of([pair.count for pair in self.pairs])
         self.has_friction, self.joins_nodes = any(entry.friction for entry in problem.contacts), bool(opposite)
-        self.turns = any(source.turns for source in self.sources)
+        self.turns = any(pair.turns for pair in self.pairs)
         self._free = self.expansion(supported)[0]
-        self._latest: list[Pairing] = []
+        self._constrained = [np.zeros(0, dtype=int) for _ in own]
+        self._rolling: frozenset[int] = frozenset()
+        self._latest: dict[int, Pairing] = {}
 
-    def _source(self, problem: Problem, entry: int, side: Facets, opposite: Facets | None) -> Source:
+    def _pair(
+        self, problem: Problem, entry: int, facets: Facets, opposite: Facets | None, whole: PlacedFacets | None
+    ) -> ContactPair:
         obstacle = problem.contacts[entry].obstacle
         if isinstance(obstacle, Gap):
-            return FollowingObstacle(side, obstacle, self.slots, entry)
+            return FollowingObstacle(facets, obstacle, self.dofs, entry)
         if isinstance(obstacle, Shape):
-            return ShapedObstacle(side, obstacle, self.slots, entry, problem.mesh)
-        assert isinstance(obstacle, Against) and opposite is not None
-        return SecondBody(side, opposite, obstacle, self.slots)
+            return ShapedObstacle(facets, obstacle, self.dofs, entry, problem)
+        assert isinstance(obstacle, Against) and opposite is not None and whole is not None
+        first, second = (Side(side, self.dofs.of(side), whole) for side in (facets, opposite))
+        pair = TwoBodies(first, second, obstacle, self.dofs, self.held)
+        if problem.plane == "axisymmetric":
+            pair.round_surfaces = []  # A ring cannot spin about the centre of its section.
+        return pair
 
     def expansion(self, frames: Frames) -> tuple[SparseMatrix, np.ndarray, np.ndarray]:
         """Return the matrix from the slots' free unknowns to a surface displacement, and their nodes and axes."""
-        own, d = frames.of(self.slots.nodes), self.positions.shape[1]
+        own, d = frames.of(self.dofs.nodes), self.positions.shape[1]
         slot, axis = np.nonzero(~own.fixed)
         entries = (
             own.basis[slot, :, axis].ravel(),
             (d * slot[:, None] + np.arange(d)).ravel(),
             d * np.arange(len(slot) + 1),
         )
-        matrix = sparse.csc_array(entries, shape=(d * len(self.slots), len(slot)))
+        matrix = sparse.csc_array(entries, shape=(d * len(self.dofs), len(slot)))
         matrix.eliminate_zeros()
         return matrix, own.nodes[slot], axis
 
@@ -133,41 +124,77 @@ class ContactGeometry:
         """Return the surface displacement of a solution on all owned cells, with the shifts of the obstacles."""
         displacement = np.vstack([np.zeros(self.positions.shape), tools])
         for side in self.sides:
-            displacement[self.slots.of(side)] = side.gather(nodal)
+            displacement[self.dofs.of(side)] = side.gather(nodal)
         return displacement
 
-    def pairings(self, displacement: np.ndarray) -> list[Pairing]:
-        """Return each entry's pairing at a surface displacement. The last ones serve if nothing has changed."""
-        found = []
-        for number, source in enumerate(self.sources):
-            last = self._latest[number] if self._latest else None
-            moved = last is None or abs(displacement - last.at).max() > 1e-9 * abs(displacement).max()
-            found.append(source.pair(displacement) if last is None or (source.turns and moved) else last)
-        self._latest = found
+    def spin(self, entry: int, displacement: np.ndarray, but: frozenset[int] = frozenset()) -> np.ndarray:
+        """Return the part of a surface displacement that spins an entry's round surfaces, `but` for some bodies'."""
+        spin = np.zeros(displacement.shape)
+        for surface in self.pairs[entry].round_surfaces:
+            if surface.body not in but:
+                spin[surface.slots] = surface.spin(displacement)
+        return spin
+
+    def without_spin(self, entry: int, displacement: np.ndarray) -> np.ndarray:
+        """Return the surface displacement that an entry's gaps are measured at."""
+        return displacement - self.spin(entry, displacement, self._rolling)
+
+    def let_roll(self, bodies: frozenset[int]) -> None:
+        """Name the round bodies that rest, but that nothing keeps from rolling.
+
+        They settle on their facets. Taking that small spin out of the gaps would start them rolling again, without end.
+        """
+        if bodies != self._rolling:
+            self._rolling, self._latest = bodies, {}
+
+    def constrain(self, errors: list[LinearizationError]) -> None:
+        """Give the intruders contact points of their own, in all later pairings."""
+        for entry, error in enumerate(errors):
+            if len(error.intruders):
+                self._constrained[entry] = np.union1d(self._constrained[entry], error.intruders)
+                self._latest.pop(entry, None)
+
+    def pairing(self, entry: int, displacement: np.ndarray, start: np.ndarray) -> Pairing:
+        """Return an entry's pairing at a surface displacement, which has been reached from the displacement `start`.
+
+        The last one serves if nothing has changed.
+        """
+        pair, last = self.pairs[entry], self._latest.get(entry)
+        if last is not None and not (pair.turns and abs(displacement - last.at).max() > 1e-9 * abs(displacement).max()):
+            return last
+        if pair.turns and pair.round_surfaces:
+            placed = self.without_spin(entry, displacement)
+            found = pair.pair(placed, self.without_spin(entry, start), self._constrained[entry])
+            found = replace(found, at=displacement, gap=found.gap + found.relative(displacement - placed)[:, 0])
+        else:
+            found = pair.pair(displacement, start, self._constrained[entry])
+        self._latest[entry] = found
         return found
+
+    def pairings(self, displacement: np.ndarray, start: np.ndarray) -> list[Pairing]:
+        """Return the `pairing` of each entry."""
+        return [self.pairing(entry, displacement, start) for entry in range(len(self.pairs))]
 
     def linearize(self, pairings: list[Pairing]) -> ContactPoints:
         """Join the pairings of all entries."""
         d, columns = self.positions.shape[1], self._free.shape[0]
-        c, sources = d if self.has_friction else 1, self.sources
+        c, counts = d if self.has_friction else 1, [len(pairing) for pairing in pairings]
 
         def join(parts: list[np.ndarray], *shape: int) -> np.ndarray:
             return np.concatenate([np.zeros((0, *shape)), *parts])
 
         rows = sparse.vstack([sparse.csr_array((0, columns)), *(pairing.rows for pairing in pairings)], format="csr")
-        usable = join([pairing.covered for pairing in pairings]).astype(bool) & ~self._held(rows[::d])
-        for span, pairing in zip(self.spans, pairings, strict=True):
+        usable = join([pairing.covered for pairing in pairings]).astype(bool) & ~self._is_held(rows[::d])
+        for span, pairing in zip(spans_of(counts), pairings, strict=True):
             if pairing.covered.any() and not usable[span].any():
                 raise InputError(
                     "contact.boundary: a side is both fixed by a support and in contact. Keep one of the two."
                 )
-        friction = join(
-            [np.full(source.count, entry.friction) for source, entry in zip(sources, self.contacts, strict=True)]
-        )
+        friction = np.repeat([float(entry.friction) for entry in self.contacts], counts)
         acts = np.column_stack([usable, *[usable & (friction > 0)] * (c - 1)])
         rows = sparse.diags_array(acts.ravel().astype(float), shape=(acts.size,) * 2) @ rows[:: d // c]
         rows.eliminate_zeros()
-        area = join([np.maximum(s.total(p.weights), 1e-9 * s.area) for s, p in zip(sources, pairings, strict=True)])
+        area = join([pairing.area for pairing in pairings])
         return ContactPoints(
             pairings=pairings,
             rows=rows,
@@ -185,36 +212,74 @@ class ContactGeometry:
     def _softest(self) -> float:
         return min((float(side.shear.min()) for side in self.sides), default=1.0)
 
-    def _held(self, normal_rows: SparseMatrix) -> np.ndarray:
+    def _is_held(self, normal_rows: SparseMatrix) -> np.ndarray:
         on_nodes = normal_rows[:, : self.positions.size]
         return (normal_rows @ self._free).power(2).sum(axis=1) < _FREE_SHARE**2 * on_nodes.power(2).sum(axis=1)
 
-    def drifts(self, points: ContactPoints, displacement: np.ndarray, pressing: np.ndarray) -> list[Drift]:
-        """Compare a linearization with the true geometry. `pressing` (m) holds the normal forces."""
-        drifts, d = [], self.positions.shape[1]
-        for source, span, old, new in zip(
-            self.sources, self.spans, points.pairings, self.pairings(displacement), strict=True
-        ):
-            force, pressed = pressing[span], pressing[span] > 0
-            comparable = points.usable[span] & new.covered
-            if new is not old:
-                arrived = ~points.usable[span] & (source.total(new.weights) > 0.25 * source.area)
-                comparable = (comparable | arrived) & ~self._held(new.rows[::d])
-            linear, true = (pairing.gap - pairing.relative(displacement)[:, 0] for pairing in (old, new))
-            turn = np.linalg.norm((force * comparable) @ (new.axes[:, 0] - old.axes[:, 0])) / (force.sum() or 1)
-            deformation = np.ptp(old.gap[pressed]) + (force / points.stiffness[span]).max() if pressed.any() else 0.0
-            drifts.append(Drift(linear, true, comparable, float(turn), float(deformation)))
-        return drifts
+    def side_deformation(self, entry: int, displacement: np.ndarray) -> float:
+        """Return how far the displacements of an entry's sides differ within a body, beyond its rigid motion."""
+        slots, spread = self._entry_slots[entry], 0.0
+        for body in np.unique(self.bodies[slots]):
+            own = slots[self.bodies[slots] == body]
+            left = fit_rigid_motion(self.positions[own], displacement[own])[1]
+            spread = max(spread, 2 * float(np.linalg.norm(left, axis=1).max()))
+        return spread
 
-    def outdated(self, points: ContactPoints, displacement: np.ndarray, pressing: np.ndarray) -> np.ndarray:
+    def errors(
+        self, points: ContactPoints, displacement: np.ndarray, start: np.ndarray, pressing: np.ndarray
+    ) -> list[LinearizationError]:
+        """Compare a linearization with the true geometry. `pressing` (m) holds the normal forces."""
+        return [
+            self._error(entry, points, self.pairing(entry, displacement, start), displacement, pressing[span])
+            for entry, span in enumerate(points.spans)
+        ]
+
+    def _error(
+        self, entry: int, points: ContactPoints, new: Pairing, displacement: np.ndarray, force: np.ndarray
+    ) -> LinearizationError:
+        old, span, pressed = points.pairings[entry], points.spans[entry], force > 0
+        linear, clearance = old.clearance(displacement), new.clearance(displacement)
+        same, is_kept = new.find(old.key)
+        comparable = points.usable[span] & is_kept
+        turn = np.linalg.norm((force * comparable) @ (new.axes[same, 0] - old.axes[:, 0])) / (force.sum() or 1)
+        compression = float((force / points.stiffness[span]).max(initial=0))
+        deformation = np.ptp(old.gap[pressed]) + compression if pressed.any() else 0.0
+
+        arrived = np.flatnonzero(new.covered & ~old.find(new.key)[1] & (clearance < 0))
+        arrived = arrived[~self._is_held(new.rows[self.positions.shape[1] * arrived])] if len(arrived) else arrived
+        depths = -np.append(clearance[arrived], new.unconstrained.clearance)
+        overlooked, intruders = 0.0, np.zeros(0, dtype=int)
+        if depths.max(initial=0) > 0:
+            # A penalty lets all points sink, and a solver's tolerance leaves noise on the whole displacement.
+            allowed = _HIDDEN_OVERLAP * (compression + self.side_deformation(entry, displacement))
+            allowed += 2 * abs(linear[pressed]).max(initial=0) + 1e-6 * abs(displacement).max() + 1e-13 * self._size
+            overlooked = float(depths.max() / allowed)
+            # While the means themselves are off, they explain an overlap of their own size.
+            explained = 2 * abs(np.minimum(clearance[new.covered], 0)).max(initial=0)
+            intruders = new.unconstrained.key[-new.unconstrained.clearance > max(allowed, explained)]
+            if not len(intruders) and not len(arrived):
+                overlooked = 0.0
+        lost = pressed & ~is_kept
+        has_slid_off = False
+        if lost.any():
+            slid = np.linalg.norm(old.relative(displacement - old.at)[lost, 1:], axis=1)
+            has_slid_off = bool((slid > _SLID_OFF * old.diameter[lost]).any() or force[lost].sum() > force.sum() / 2)
+        true = np.where(is_kept, clearance[same], linear)
+        return LinearizationError(
+            linear, true, comparable, float(turn), float(deformation), overlooked, intruders, has_slid_off
+        )
+
+    def outdated(
+        self, points: ContactPoints, displacement: np.ndarray, pressing: np.ndarray, errors: list[LinearizationError]
+    ) -> np.ndarray:
         """Return for each entry how many times its linearization is further off than it may be."""
-        excess = np.zeros(len(self.sources))
+        excess = np.zeros(len(self.pairs))
         rounding = 1e-10 * abs(displacement).max(initial=0) + 1e-13 * self._size
-        for number, drift in enumerate(self.drifts(points, displacement, pressing) if self.turns else ()):
-            source, pressed = self.sources[number], pressing[self.spans[number]] > 0
-            error = np.where(pressed, abs(drift.true - drift.linear), np.minimum(drift.linear, 0) - drift.true)
-            allowed = source.precision * drift.deformation + rounding
-            slid = source.has_slid(points.pairings[number], displacement, pressed)
-            if source.turns:
-                excess[number] = max(error[drift.comparable].max(initial=0) / allowed, drift.turn / _TURN, 2.0 * slid)
+        for entry, (pair, error) in enumerate(zip(self.pairs, errors, strict=True)):
+            if pair.turns:
+                pressed = pressing[points.spans[entry]] > 0
+                off = np.where(pressed, abs(error.true - error.linear), np.minimum(error.linear, 0) - error.true)
+                of_gaps = off[error.comparable].max(initial=0) / (pair.precision * error.deformation + rounding)
+                has_slid = error.has_slid_off or pair.has_slid(points.pairings[entry], displacement, pressed)
+                excess[entry] = max(of_gaps, error.turn / _TURN, error.overlooked, 2.0 * has_slid)
         return excess

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._contact.geometry import ContactPoints
+from firecontact._contact.points import ContactPoints
 
 OPEN, STICK, SLIP = 0, 1, 2
 

@@ -33,6 +33,29 @@ class MotionWords:
             f"or obstacle is in the way. {self._cure(motion[:, None])}"
         )
 
+    def tipping(self, motion: np.ndarray) -> str:
+        return (
+            f"nothing holds the body: the load makes it tip over and {self._turning(motion)}, since it acts beyond "
+            "the edge of what the body rests on. Add a support that prevents the rotation, or move the load."
+        )
+
+    def rolling(self, motion: np.ndarray, stop: int | None) -> str:
+        """`stop` is the contact entry that the body would roll against, if there is one."""
+        start = f"nothing holds the body: it is round, and the load makes it roll away and {self._turning(motion)}"
+        if stop is None:
+            return f"{start}. Only the facets of its mesh resist that. Add a support or an obstacle that stops it."
+        return (
+            f"{start}, until it meets contact.{stop}. The facets of its mesh stop it before that. Place it so that it "
+            "touches there, with a vertex of the mesh at each point of contact."
+        )
+
+    def _turning(self, motion: np.ndarray) -> str:
+        """Describe the rotation alone, of the body that turns most."""
+        modes, turns = self._modes, np.zeros(len(motion))
+        is_rotation = np.tile(modes.present >= modes.model.dimension, modes.model.bodies[0])
+        turns[: modes.size] = motion[: modes.size] * is_rotation
+        return self._describe(turns[:, None])
+
     def sliding(self, motion: np.ndarray) -> str:
         tool = self._tool(motion[:, None])
         what = f"the obstacle of contact.{tool[0]} slide along {tool[1]}" if tool else "the body slide"

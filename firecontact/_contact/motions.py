@@ -10,17 +10,22 @@ import numpy as np
 from scipy.linalg import block_diag, null_space, qr
 from scipy.optimize import brentq, nnls
 
-from firecontact._contact.geometry import ContactGeometry, ContactPoints
+from firecontact._contact.geometry import ContactGeometry
+from firecontact._contact.points import ContactPoints
 from firecontact._contact.motion_words import MotionWords, kernel
 from firecontact._discrete.model import State
 from firecontact._discrete.rigid import RigidModes
 from firecontact._discrete.supports import Supports
-from firecontact._runtime.errors import InputError
+from firecontact._runtime.errors import EquilibriumLost, InputError
 from firecontact._runtime.firedrake_internals import reference_nodes
 
 # The fitted normals of a curved side count as uncertain by an angle of at most this.
 _UNCERTAINTY = 5e-3
 _CONE_SIDES = 32
+# A load is in balance if contact can take all but this share of it.
+_UNBALANCED = 1e-6
+# A coefficient of friction under which nothing slips.
+_NO_SLIP = 1e3
 
 
 def _uncertain_kernel(rows: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
@@ -45,7 +50,7 @@ class FreeMotions:
         points: ContactPoints,
         tool_axes: np.ndarray,
     ) -> None:
-        self._modes, self._geometry, self.tool_axes = modes, geometry, tool_axes
+        self.modes, self._geometry, self.tool_axes = modes, geometry, tool_axes
         self.words = MotionWords(modes, tool_axes)
         held, tools = supports.conditions, np.eye(tool_axes.size)[:, tool_axes.ravel()]
         held_rows = np.einsum("pi,pim->pm", held.direction, modes.at(held.position, held.body))
@@ -69,7 +74,7 @@ class FreeMotions:
 
     def of_bodies(self, motions: np.ndarray) -> np.ndarray:
         """Return the amounts as (bodies, modes of a body, motions)."""
-        return motions[: self._modes.size].reshape(-1, self._modes.per_body, motions.shape[1])
+        return motions[: self.modes.size].reshape(-1, self.modes.per_body, motions.shape[1])
 
     def _pin(self) -> None:
         """Fix as many unknowns of contact nodes as there are idle motions."""
@@ -81,9 +86,18 @@ class FreeMotions:
         self.frames = self.frames.pinned(node[chosen], axis[chosen])
         self.remaining = self._free @ kernel(rows[chosen] @ self._free)
 
-    def _unbalanced(self, points: ContactPoints, drive: np.ndarray, friction: np.ndarray) -> np.ndarray:
+    def rotations(self, motions: np.ndarray) -> np.ndarray:
+        """Return the angles (bodies, rotations of a body, motions) by which some motions turn the bodies."""
+        model = self.modes.model
+        return self.of_bodies(motions)[:, self.modes.present >= model.dimension] / model.size
+
+    def _unbalanced(
+        self, points: ContactPoints, drive: np.ndarray, friction: np.ndarray, may_turn: bool = True
+    ) -> np.ndarray:
         """Return the motion that is left of a load's work when contact forces within their cones take what they can."""
         stopped = self._free @ null_space(self.idle.T @ self._free) if self.idle.size else self._free
+        if stopped.size and not may_turn:
+            stopped = stopped @ kernel(self.modes.model.size * self.rotations(stopped).reshape(-1, stopped.shape[1]))
         if not stopped.size or not len(points):
             return stopped @ (stopped.T @ drive)
         rows = self.seen(points, stopped).reshape(*points.shape, -1)
@@ -95,14 +109,23 @@ class FreeMotions:
         stops, push = edges.reshape(-1, stopped.shape[1]).T, stopped.T @ drive
         return stopped @ (push - stops @ nnls(stops, push)[0])
 
+    def require_undriven(self, drive: np.ndarray, scale: float) -> None:
+        """Raise EquilibriumLost if a load of some size, whose work on each amount is `drive`, drives an idle motion."""
+        if np.linalg.norm(self.idle.T @ drive) > self._noise * scale:
+            raise EquilibriumLost(self.words.driven(self.idle @ (self.idle.T @ drive)))
+
     def require_balance(self, points: ContactPoints, drive: np.ndarray, scale: float) -> None:
-        """Raise InputError unless contact can carry a load of some size, which does the work `drive` on each amount."""
+        """Raise EquilibriumLost unless contact can carry such a load. The message says how the body gives way."""
         drive = drive / (scale or 1)
-        if np.linalg.norm(self.idle.T @ drive) > self._noise:
-            raise InputError(self.words.driven(self.idle @ (self.idle.T @ drive)))
-        if np.linalg.norm(left := self._unbalanced(points, drive, points.friction)) > 1e-6:
-            pulled = self._unbalanced(points, drive, 1e3 * (points.friction > 0))
-            raise InputError(self.words.driven(pulled) if np.linalg.norm(pulled) > 1e-6 else self.words.sliding(left))
+        if np.linalg.norm(left := self._unbalanced(points, drive, points.friction)) <= _UNBALANCED:
+            return
+        # What friction without limit would hold is a slide. What a body that cannot turn would carry is a tipping.
+        glued = _NO_SLIP * (points.friction > 0)
+        if np.linalg.norm(pulled := self._unbalanced(points, drive, glued)) <= _UNBALANCED:
+            raise EquilibriumLost(self.words.sliding(left))
+        if np.linalg.norm(shifted := self._unbalanced(points, drive, glued, may_turn=False)) > _UNBALANCED:
+            raise EquilibriumLost(self.words.driven(shifted))
+        raise EquilibriumLost(self.words.tipping(pulled))
 
     def held_by_friction(self, points: ContactPoints, drive: np.ndarray, scale: float) -> np.ndarray | None:
         """Return the motion that a load would cause but for friction, or None."""
@@ -134,20 +157,20 @@ class FreeMotions:
 
     def mean_of(self, state: State, motions: np.ndarray) -> np.ndarray:
         """Return the combination of some motions that comes closest to a displacement, in the sense of L²."""
-        model, size = self._modes.model, self._modes.size
+        model, size = self.modes.model, self.modes.size
         nodes, mass = reference_nodes(model.displacement_space), np.kron(model.reference_mass, np.eye(model.dimension))
         position, body = (nodes @ model.corners()).reshape(-1, model.dimension), np.repeat(model.bodies[1], len(nodes))
 
         def moments(displacement: np.ndarray) -> np.ndarray:
             forces = (model.volumes[:, None] * (displacement @ mass)).reshape(position.shape)
-            return self._modes.work(position, body, forces) @ motions[:size]
+            return self.modes.work(position, body, forces) @ motions[:size]
 
-        gram = np.array([moments(self._modes.field(nodes, motion[:size])) for motion in motions.T])
+        gram = np.array([moments(self.modes.field(nodes, motion[:size])) for motion in motions.T])
         return motions @ np.linalg.lstsq(gram, moments(state.displacement), 1e-14)[0]
 
     def moved(self, state: State, motion: np.ndarray) -> State:
         """Return a solution with a motion added."""
-        modes, amounts = self._modes, motion[: self._modes.size]
+        modes, amounts = self.modes, motion[: self.modes.size]
         nodal = state.nodal + modes.field(modes.model.reference_nodes, amounts)
         inside = modes.field(reference_nodes(modes.model.displacement_space), amounts)
         return replace(state, nodal=nodal, displacement=state.displacement + inside)

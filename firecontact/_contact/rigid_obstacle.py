@@ -5,60 +5,77 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._contact.level_set import Measure, level_set_measure
-from firecontact._contact.source import Pairing, Slots, Source
+from firecontact._contact.features import Features
+from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing
+from firecontact._contact.spin import round_surfaces
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
 from firecontact._problem.geometry import local_axes, unit
 from firecontact._problem.obstacles import Distances, Gap, Plane, Shape
 from firecontact._problem.smooth import smooth_groups
 from firecontact._problem.values import constant_value, in_cells, scalar
-from firecontact._runtime.types import Mesh
+from firecontact._problem.problem import Problem
 
 
-class _AtNodes(Source):
+class _AtNodes(ContactPair):
     """Each point is one node, and its displacement counts relative to the shift of the obstacle."""
 
     precision = 2e-4
 
-    def __init__(self, facets: Facets, point: np.ndarray, slots: Slots, entry: int) -> None:
-        super().__init__(facets, point)
-        self._slots, self._slot, self._tool = slots, np.zeros(self.count, dtype=int), len(slots.nodes) + entry
-        self._slot[self.point] = slots.of(facets)
+    def __init__(self, facets: Facets, node: np.ndarray, dofs: DofMap, entry: int) -> None:
+        super().__init__(facets, node)
+        self._dofs, self._slot, self._tool = dofs, np.zeros(self.count, dtype=int), len(dofs.nodes) + entry
+        self._slot[self.node] = dofs.of(facets)
+        self._footprint = Footprint(
+            point=self.node.ravel(),
+            node=np.arange(self.node.size),
+            face=np.zeros(self.node.size, dtype=int),
+            share=(facets.weights / self.area[self.node]).ravel(),
+            area=(facets.share * facets.area[:, None]).ravel(),
+            centre=facets.barycentric.reshape(self.node.size, -1),
+            is_spot=np.zeros(self.node.size, dtype=bool),
+        )
+
+    def travel(self, displacement: np.ndarray) -> np.ndarray:
+        return self.area @ displacement[self._slot] / self.area.sum() - displacement[self._tool]
 
     def _pairing(self, at: np.ndarray, gap: np.ndarray, direction: np.ndarray, uncertainty: np.ndarray) -> Pairing:
-        facets, (m, d) = self.facets, direction.shape
+        m, d = direction.shape
         axes = local_axes(finite(direction, "the direction to an obstacle"))
         ends = np.column_stack([self._slot, np.full(m, self._tool)]).ravel()
         blocks = np.stack([axes, -axes], axis=1).reshape(-1, d, d)
-        rows = sparse.bsr_array((blocks, ends, 2 * np.arange(m + 1)), shape=(m * d, len(self._slots) * d)).tocsr()
+        rows = sparse.bsr_array((blocks, ends, 2 * np.arange(m + 1)), shape=(m * d, len(self._dofs) * d)).tocsr()
         rows.eliminate_zeros()
         return Pairing(
             at=at,
+            key=np.arange(m),
             rows=rows,
             axes=axes,
             gap=finite(gap, "the distance to an obstacle"),
             covered=np.ones(m, dtype=bool),
             modulus=self.modulus,
             uncertainty=uncertainty,
-            weights=facets.weights,
-            areas=facets.share * facets.area[:, None],
-            centres=facets.barycentric,
+            position=self.position,
+            diameter=self.diameter,
+            area=self.area,
+            footprint=self._footprint,
         )
 
 
 class FollowingObstacle(_AtNodes):
     """An obstacle at a distance along the normal of the smooth side. A node on an edge has a point on each face."""
 
-    turns = False
+    turns = has_features = False
 
-    def __init__(self, facets: Facets, obstacle: Gap, slots: Slots, entry: int) -> None:
+    def __init__(self, facets: Facets, obstacle: Gap, dofs: DofMap, entry: int) -> None:
         normals = facets.smooth_at_nodes[1]
         groups = smooth_groups(facets.nodes.ravel(), normals.reshape(facets.nodes.size, -1))
-        super().__init__(facets, groups, slots, entry)
+        super().__init__(facets, groups, dofs, entry)
         self._gap = self.mean(facets.evaluate(in_cells(scalar(obstacle.width, "gap"), "gap")))
         self._direction = unit(self.mean(normals))
+        self.round_surfaces = []  # Its own normals see no spin.
 
-    def pair(self, displacement: np.ndarray) -> Pairing:
+    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
         uncertainty = self.mean(self.facets.smooth.uncertainty[:, None])
         return self._pairing(displacement, self._gap, self._direction, uncertainty)
 
@@ -66,35 +83,41 @@ class FollowingObstacle(_AtNodes):
 class ShapedObstacle(_AtNodes):
     """An obstacle with a shape of its own, which is measured from the displaced points of the smooth side."""
 
-    def __init__(self, facets: Facets, shape: Shape, slots: Slots, entry: int, mesh: Mesh) -> None:
-        super().__init__(facets, np.unique(facets.nodes.ravel(), return_inverse=True)[1], slots, entry)
+    def __init__(self, facets: Facets, shape: Shape, dofs: DofMap, entry: int, problem: Problem) -> None:
+        super().__init__(facets, np.unique(facets.nodes.ravel(), return_inverse=True)[1], dofs, entry)
         # A node on an edge between a flat face and a curved one lies on the curved one.
         offsets = facets.smooth_at_nodes[0].reshape(facets.nodes.size, -1)
         order = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")
         self._on_surface = np.zeros(self.position.shape)
-        self._on_surface[self.point.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
+        self._on_surface[self.node.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
         self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
+        is_round = not facets.smooth.is_flat and problem.plane != "axisymmetric"
+        self.round_surfaces = round_surfaces([(facets, Features(facets), dofs.of(facets))]) if is_round else []
+        # On a plane, only a surface that rolls or is turned needs new gaps.
+        is_rough = problem.contacts[entry].friction > 0
+        self.turns |= any(surface.is_closed or is_rough for surface in self.round_surfaces)
+        self.has_features = not isinstance(shape, Plane)
         self._shape = shape
         self._level_set: Measure | None = None
         if shape.measure(self._on_surface[:1]) is None:
-            self._level_set = level_set_measure(shape.level_set(fd.SpatialCoordinate(mesh)), facets, self.count)
+            self._level_set = level_set_measure(shape.level_set(fd.SpatialCoordinate(problem.mesh)), facets, self.count)
 
     def _measure(self, points: np.ndarray) -> Distances:
         found = (self._level_set or self._shape.measure)(points)
         assert found is not None
         return found
 
-    def pair(self, displacement: np.ndarray) -> Pairing:
+    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
         facets, shift = self.facets, (displacement - displacement[self._tool]) * self.turns
         if facets.is_continuous:
             shift = shift[self._slot]
         else:
-            shift = self.mean(facets.barycentric @ facets.at_corners(shift[self._slots.of(facets)]))
+            shift = self.mean(facets.barycentric @ facets.at_corners(shift[self._dofs.of(facets)]))
         distance, direction = self._measure(self._on_surface + shift)
         gap = distance + np.einsum("pi,pi->p", direction, shift)
         rounding = 8 * np.spacing(abs(self._on_surface).max())
         # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
-        uncertainty = 10 * self.turns * self.mean(facets.smooth.uncertainty[:, None])
+        uncertainty = 10 * self.has_features * self.mean(facets.smooth.uncertainty[:, None])
         return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
@@ -116,6 +139,6 @@ class ShapedObstacle(_AtNodes):
     def _distances(self, facet: np.ndarray, barycentric: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         """Return the distances (p) to the obstacle from any points (p, d) of some facets (p), displaced."""
         facets = self.facets
-        nodal = (displacement - displacement[self._tool])[self._slots.of(facets)[facet]]
+        nodal = (displacement - displacement[self._tool])[self._dofs.of(facets)[facet]]
         points = np.einsum("pv,pvi->pi", barycentric, facets.corners[facet]) + facets.smooth.at(facet, barycentric)[0]
         return self._measure(points + np.einsum("pn,pni->pi", facets.shapes(facet, barycentric), nodal))[0]

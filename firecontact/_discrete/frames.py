@@ -33,6 +33,12 @@ class Frames:
         basis[found], fixed[found], values[found] = self.basis[rows], self.fixed[rows], self.values[rows]
         return Frames(nodes, basis, fixed, values)
 
+    @property
+    def held(self) -> np.ndarray:
+        """The projections (nodes, d, d) on what is square to the free axes, which are orthonormal."""
+        free = self.basis * ~self.fixed[:, None]
+        return np.eye(free.shape[1]) - free @ free.swapaxes(1, 2)
+
     def prescribed(self, nodes: np.ndarray) -> np.ndarray:
         """Return the displacements (nodes, d) that the given nodes have while their free unknowns are zero."""
         (found, rows), values = self.find(nodes), np.zeros((len(nodes), self.fixed.shape[1]))

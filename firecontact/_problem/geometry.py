@@ -6,6 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 
+def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the scalar products along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Scale the vectors along the last axis to length 1."""
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

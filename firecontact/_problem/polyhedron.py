@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from firecontact._problem.triangle_search import TriangleSearch, dot
+from firecontact._problem.geometry import dot
+from firecontact._problem.triangle_search import TriangleSearch
 from firecontact._readers.stl import ClosedSurface
 from firecontact._runtime.errors import InputError
 

@@ -17,7 +17,7 @@ from firecontact._problem.obstacles import Distances, Shape
 from firecontact._problem.polyhedron import Polyhedron
 from firecontact._problem.smooth import CREASE_COSINE
 from firecontact._problem.tessellation import Tessellation
-from firecontact._problem.triangle_search import dot
+from firecontact._problem.geometry import dot
 from firecontact._readers.files import blame
 from firecontact._readers.stl import ClosedSurface, close_surface, read_stl
 from firecontact._runtime.errors import InputError

@@ -7,13 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firecontact._problem.geometry import dot
+
 _LEAF = 4
 _MOST_PAIRS = 200_000
-
-
-def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the scalar products along the last axis."""
-    return np.einsum("...i,...i->...", first, second)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +103,12 @@ def _principal_axes(clouds: np.ndarray) -> np.ndarray:
 def closest_points(corners: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For pairs of a triangle and a point, return the barycentric coordinates of the nearest point, and the distance².
 
-    On an edge or a corner, the other coordinates are exactly zero.
+    On an edge or a corner, the other coordinates are exactly zero. In 2D, lines (n, 2, 2) stand for the triangles.
     """
+    if corners.shape[1] == 2:
+        edge, arm = corners[:, 1] - corners[:, 0], points - corners[:, 0]
+        share = np.clip(dot(arm, edge) / dot(edge, edge), 0, 1)
+        return np.column_stack([1 - share, share]), np.square(arm - share[:, None] * edge).sum(axis=1)
     edges, arms = np.roll(corners, -1, axis=1) - corners, points[:, None] - corners
     normals = np.cross(edges[:, 0], edges[:, 1])
     squared_normals = dot(normals, normals)

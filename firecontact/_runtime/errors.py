@@ -2,10 +2,17 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
     """The problem, a setting or a file is wrong. The message names the cause."""
+
+
+class EquilibriumLost(InputError):
+    """A part rolls, tips or slides away. `solution` holds the last increment before that, if it is not None."""
+
+    solution: Any = None
 
 
 class SolverError(RuntimeError):

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._contact.geometry import ContactGeometry, Drift
+from firecontact._contact.geometry import ContactGeometry, LinearizationError
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Model, State
 from firecontact._discrete.rigid import RigidModes
 from firecontact._runtime.parallel import summed
-from firecontact._solving.increments import ContactState
+from firecontact._solving.contact_state import ContactState
 from firecontact._solving.loads import Loads
 from firecontact._strategies.strategy import Strategy
 
@@ -196,7 +196,7 @@ def deformation_of(model: Model, state: State) -> float:
 
 
 def contact_checks(
-    geometry: ContactGeometry, state: ContactState, drifts: list[Drift], deformation: float, scale: float, limit: float
+    geometry: ContactGeometry, state: ContactState, errors: list[LinearizationError], deformation: float, scale: float, limit: float
 ) -> list[Check]:
     """Check each entry against its true obstacle, and return the worst of each kind. `scale` is that of the loads."""
     assert state.law is not None
@@ -210,26 +210,26 @@ def contact_checks(
         if name not in worst or not check.value / check.limit <= worst[name].value / worst[name].limit:
             worst[name] = check
 
-    for source, span, drift in zip(geometry.sources, geometry.spans, drifts, strict=True):
-        length, pressing = deformation + drift.deformation, np.maximum(normal, 0)
-        slack = (drift.true + law.overlap(pressing)[span]) * drift.comparable
-        allowed = max(limit, 10 * source.precision * source.turns)
-        record("penetration", -slack, _ratio(max(-slack.min(), 0), length), allowed, source.position)
+    for pair, span, error, pairing in zip(geometry.pairs, points.spans, errors, points.pairings, strict=True):
+        length, pressing = deformation + error.deformation, np.maximum(normal, 0)
+        slack = (error.true + law.overlap(pressing)[span]) * error.comparable
+        allowed = max(limit, 10 * pair.precision * pair.turns)
+        record("penetration", -slack, _ratio(max(-slack.min(), 0), length), allowed, pairing.position)
         pulling = np.maximum(-normal[span], 0)
-        record("tension", pulling, _ratio(pulling.sum(), total), limit, source.position)
+        record("tension", pulling, _ratio(pulling.sum(), total), limit, pairing.position)
         work = pressing[span] * np.maximum(slack, 0)
-        record("complementarity", work, _ratio(work.sum(), total * length), allowed, source.position)
-        if source.turns:
+        record("complementarity", work, _ratio(work.sum(), total * length), allowed, pairing.position)
+        if pair.turns:
             record(
                 "direction",
                 pressing[span],
-                drift.turn * _ratio(pressing[span].sum(), total),
+                error.turn * _ratio(pressing[span].sum(), total),
                 max(limit, 5e-3),
-                source.position,
+                pairing.position,
             )
         if points.friction[span].any():
             missed = _coulomb_residual(state, length)[span]
-            record("friction", missed, _ratio(missed.sum(), total), max(limit, 1e-3), source.position)
+            record("friction", missed, _ratio(missed.sum(), total), max(limit, 1e-3), pairing.position)
     return list(worst.values())
 
 

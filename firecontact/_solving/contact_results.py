@@ -5,6 +5,7 @@ Their moments against the vertices' hat functions do not, and they keep the sign
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,15 @@ from firecontact._discrete.facets import Facets
 from firecontact._discrete.frames import Frames
 from firecontact._problem.obstacles import Against
 from firecontact._results.solution import ContactResult, ContactSurface
-from firecontact._solving.increments import ContactState
+from firecontact._solving.contact_state import ContactState
+
+# A vertex is far from touching if its gap is wider than this share of the sides' deformation.
+_FAR = 0.5
+# A vertex stands for at least this share of its facets, or of all the area under pressure if that is less. One that
+# only a sliver of the other side reaches would otherwise get a wild traction.
+_LEAST_AREA = 0.05
+# Between two bodies, a point on a pressed facet touches if its gap is below this share of the cells' compression.
+_CLOSED = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,108 +38,180 @@ class Reading:
 
 
 class EntryResults:
-    """The results of one contact entry.
+    """The results of one contact entry, from the parts of its footprint.
 
     For the nodes (f, n) of its facets: their `gaps`, whether a support has `held` them, and the force `on_supports`
     (f, n, d) that then goes straight to that support.
     """
 
     def __init__(self, geometry: ContactGeometry, entry: int, reading: Reading, frames: Frames) -> None:
-        self._geometry, self._entry, self._reading = geometry, entry, reading
-        self.source, self._span, state = geometry.sources[entry], geometry.spans[entry], reading.state
+        self._geometry, self._entry, self._reading, state = geometry, entry, reading, reading.state
+        self.pair, self._span = geometry.pairs[entry], state.points.spans[entry]
         self._pairing, self._contact = state.points.pairings[entry], geometry.contacts[entry]
-        point, pairing, facets = self.source.point, self._pairing, self.source.facets
-        self._share = pairing.weights / np.maximum(self.source.total(pairing.weights), 1e-300)[point]
-        self._pressing = reading.pressing[self._span][point] * self._share
-        self.gaps = reading.clearance[self._span][point]
-        self.held = (pairing.covered & ~state.points.usable[self._span])[point]
-        tangential = state.force[self._span, 1:] * (reading.pressing[self._span, None] > 0)
-        self._shear = (
-            -np.einsum("pa,pai->pi", tangential, state.points.axes[self._span, 1:])[point] * self._share[..., None]
-        )
-        limit = self._contact.friction * reading.pressing[self._span] * (1 - 1e-6)
-        self._sticks = (np.linalg.norm(tangential, axis=1) < limit)[point]
-        self._force = (self._shear - self._pressing[..., None] * pairing.axes[point, 0]).sum(axis=(0, 1))
-        self._passed, self.on_supports = np.zeros(point.shape), np.zeros(facets.points.shape)
+        self._parts = parts = self._pairing.footprint
+        facets, point, span = self.pair.facets, parts.point, self._span
+        self._facet = parts.node // self.pair.node.shape[1]
+        self._vertex = facets.vertex_table[1][self._facet]
+        pressing, normals = reading.pressing[span], self._pairing.axes[point, 0]
+        self._pressing, self._gaps = pressing[point] * parts.share, reading.clearance[span][point]
+        self._is_held = (self._pairing.covered & ~state.points.usable[span])[point]
+        tangential = state.force[span, 1:] * (pressing[:, None] > 0)
+        self._shear = -np.einsum("pa,pai->pi", tangential, state.points.axes[span, 1:])[point] * parts.share[:, None]
+        self._sticks = (np.linalg.norm(tangential, axis=1) < self._contact.friction * pressing * (1 - 1e-6))[point]
+        self._force = self._shear.sum(axis=0) - self._pressing @ normals
+        self._compression = float((pressing / state.points.stiffness[span]).max(initial=0))
+        self.gaps, self.held = self._least_at_nodes(self._gaps), self._at_nodes(self._is_held) > 0
+        self._forces, self.on_supports = self._pressing, np.zeros(facets.points.shape)
         if self.held.any() and self._contact.force is None and not isinstance(self._contact.obstacle, Against):
-            self._passed = _force_at_supports(facets, point, self._pressing) * self.held
-            self._passed *= self.gaps <= 1e-9 * facets.diameter[:, None]
-            force, own = -self._passed[..., None] * pairing.axes[point, 0], frames.of(facets.nodes.ravel())
-            free = (own.basis * ~own.fixed[:, None]).reshape(*force.shape, -1)
-            self.on_supports = force - np.einsum("fnij,fnkj,fnk->fni", free, free, force)
+            passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing)) * self.held
+            passed = (passed * (self.gaps <= 1e-9 * facets.diameter[:, None])).ravel()
+            held = frames.of(facets.nodes.ravel()).held
+            self._forces = self._pressing + passed
+            self.on_supports = np.einsum("pij,pj->pi", held, -passed[:, None] * normals).reshape(facets.points.shape)
+        self._on_pressed_facet = np.bincount(self._facet, self._forces)[self._facet] > 0
+        self._far, self._far_gaps = self._far_vertices()
+        self._hats = self._touching_hats()
+
+    def _at_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Sum values of the parts for each node (f, n)."""
+        return np.bincount(self._parts.node, values, self.pair.node.size).reshape(self.pair.node.shape)
+
+    def _least_at_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Return the least value of the parts of each node (f, n). A spot counts if it presses."""
+        least, counts = np.full(self.pair.node.size, np.inf), ~self._parts.is_spot | (self._pressing > 0)
+        np.minimum.at(least, self._parts.node[counts], values[counts])
+        return least.reshape(self.pair.node.shape)
+
+    def _far_vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vertices of pressed facets that are far from touching, as those beyond an edge are, and their gaps."""
+        vertices, displacement = np.unique(self._vertex[self._on_pressed_facet]), self._reading.state.displacement
+        if not len(vertices):
+            return vertices, np.zeros(0)
+        gaps = self.pair.vertex_gaps(vertices, self._geometry.without_spin(self._entry, displacement))
+        gaps = self._from_nearest_nodes(self.gaps)[vertices] if gaps is None else gaps
+        is_far = gaps > _FAR * self._compression
+        if is_far.any():
+            is_far = gaps > _FAR * (self._compression + self._geometry.side_deformation(self._entry, displacement))
+        return vertices[is_far], gaps[is_far]
+
+    def _touching_hats(self) -> np.ndarray:
+        """Return the shares (k, d) of a facet's vertices in each part. Far ones get none, unless all are far."""
+        if not len(self._far):
+            return self._parts.centre
+        near = (self._parts.centre + 1e-9) * ~np.isin(self._vertex, self._far)
+        total = near.sum(axis=1, keepdims=True)
+        return np.where((total > 0) & self._on_pressed_facet[:, None], near / np.maximum(total, 1e-9), self._parts.centre)
+
+    @cached_property
+    def _areas(self) -> np.ndarray:
+        """The areas of the parts that lie opposite a pressed face. The floor of a groove takes no share of a pressure."""
+        parts = self._parts
+        return parts.area * (~parts.is_spot & np.isin(parts.face, parts.face[self._forces > 0]))
 
     def _area(self, chosen: np.ndarray) -> float:
         """A node that a support holds counts as its facet's other nodes do."""
-        areas = self._pairing.areas
-        free = areas * ~self.held
-        return float(areas.sum(axis=1) @ ((free * chosen).sum(axis=1) / np.maximum(free.sum(axis=1), 1e-300)))
+        free = self._areas * ~self._is_held
+        whole, of_free, of_chosen = (np.bincount(self._facet, areas) for areas in (self._areas, free, free * chosen))
+        return float(whole @ (of_chosen / np.maximum(of_free, 1e-300)))
 
     def _moments(self, values: np.ndarray) -> np.ndarray:
-        """Return the moments of values (f, n) or (f, n, d) against the hat functions of the vertices."""
-        if values.ndim == 3:
-            return np.column_stack([self._moments(values[..., axis]) for axis in range(values.shape[2])])
-        vertex = self.source.facets.vertex_table[1].ravel()
-        return np.bincount(vertex, np.einsum("fn,fnv->fv", values, self._pairing.centres).ravel())
+        """Return the moments of the parts' values (k) or (k, d) against the hat functions of the vertices."""
+        if values.ndim == 2:
+            return np.column_stack([self._moments(column) for column in values.T])
+        return np.bincount(self._vertex.ravel(), (values[:, None] * self._hats).ravel())
 
-    def _per_area(self, forces: np.ndarray) -> np.ndarray:
-        """A vertex that only a sliver of the other side reaches would get a wild traction, so its area has a floor."""
-        facets = self.source.facets
+    @cached_property
+    def _vertex_areas(self) -> np.ndarray:
+        facets, parts = self.pair.facets, self._parts
         whole = np.einsum("fn,fnv->fv", facets.share * facets.area[:, None], facets.barycentric).ravel()
-        area = np.maximum(self._moments(self._pairing.areas), 0.05 * np.bincount(facets.vertex_table[1].ravel(), whole))
-        return (self._moments(forces).T / area).T
+        whole = np.bincount(facets.vertex_table[1].ravel(), whole)
+        of_spots = parts.area * (parts.is_spot & (self._pressing > 0))
+        pressed = (self._areas * self._on_pressed_facet).sum() + of_spots.sum()
+        floor = _LEAST_AREA * np.minimum(whole, pressed or np.inf)
+        return np.maximum(np.maximum(self._moments(self._areas), self._moments(of_spots)), floor)
 
     def _from_nearest_nodes(self, values: np.ndarray) -> np.ndarray:
-        facets = self.source.facets
+        facets = self.pair.facets
         nearest, vertex = np.take_along_axis(values, facets.barycentric.argmax(axis=1), axis=1), facets.vertex_table[1]
         return np.bincount(vertex.ravel(), nearest.ravel()) / np.bincount(vertex.ravel())
 
-    def at_vertices(self, values: np.ndarray) -> np.ndarray:
-        """Return values (f, n) at the vertices: where their pressure acts, or else from their nearest nodes."""
-        pressing, weighted = self._moments(self.node_forces), self._moments(self.node_forces * values)
-        return np.where(pressing > 0, weighted / np.maximum(pressing, 1e-300), self._from_nearest_nodes(values))
+    def _at_vertices(self, of_parts: np.ndarray, of_nodes: np.ndarray) -> np.ndarray:
+        """Return a quantity at the vertices: where their pressure acts, or else from their nearest nodes (f, n)."""
+        pressing, weighted = self._moments(self._forces), self._moments(self._forces * of_parts)
+        return np.where(pressing > 0, weighted / np.maximum(pressing, 1e-300), self._from_nearest_nodes(of_nodes))
 
     def initial_gaps(self) -> np.ndarray:
         """Return the gaps at the vertices as they would be if the body had travelled without deforming."""
         pairing, pressed = self._pairing, self._reading.pressing[self._span] > 0
         travel = np.einsum("pa,pai->pi", pairing.relative(pairing.at), pairing.axes)[pressed].mean(axis=0)
-        return self._from_nearest_nodes((pairing.gap - pairing.axes[:, 0] @ travel)[self.source.point])
+        return self._from_nearest_nodes(self._least_at_nodes((pairing.gap - pairing.axes[:, 0] @ travel)[self._parts.point]))
 
-    @property
+    @cached_property
     def pressure(self) -> np.ndarray:
-        return self._per_area(self._pressing + self._passed)
+        return self._moments(self._forces) / self._vertex_areas
 
     @property
     def node_forces(self) -> np.ndarray:
         """The normal force (f, n) on each node of each facet."""
-        return self._pressing + self._passed
+        return self._at_nodes(self._forces)
 
     def totals(self, is_axisymmetric: bool) -> ContactResult:
-        state, contact, span = self._reading.state, self._contact, self._span
-        travel = state.points.cartesian(state.points.relative(state.displacement))[span]
-        usable = state.points.area[span] * state.points.usable[span]
-        force = self._force + self.on_supports.sum(axis=(0, 1))
+        state, contact = self._reading.state, self._contact
+        force, peak = self._force + self.on_supports.sum(axis=(0, 1)), float(self.pressure.max(initial=0))
+        touches, sticks = self._pressing > 0, self._sticks
+        if isinstance(contact.obstacle, Against):
+            # Where the pressure is steep, a mean may carry nothing although its gap is closed.
+            is_closed = ~touches & self._on_pressed_facet & (self._gaps < _CLOSED * self._compression)
+            has_slip = np.bincount(self._facet, touches & ~sticks)[self._facet] > 0
+            touches, sticks = touches | is_closed, sticks | (is_closed & ~has_slip)
+        # A corner has no area of its own. Its force takes up at least the area in which it makes the peak pressure.
+        area = max(self._area(touches), self._forces.sum() / (peak or 1))
+        stick_area = max(self._area(sticks), self._pressing @ sticks / (peak or 1))
         return ContactResult(
             name=f"contact {self._entry}" if contact.name is None else str(contact.name),
             force=force * [0, 1] if is_axisymmetric else force,
-            area=self._area(self._pressing > 0),
-            max_pressure=float(self.pressure.max(initial=0)),
-            travel=usable @ travel / (usable.sum() or 1),
-            stick_area=self._area(self._sticks) if contact.friction else None,
-            move=None if contact.force is None else state.displacement[self._geometry.slots.tools][self._entry],
-            normal_force=float(self.node_forces.sum()),
+            area=float(area),
+            max_pressure=peak,
+            travel=self._travel(),
+            stick_area=float(stick_area) if contact.friction else None,
+            move=None if contact.force is None else state.displacement[self._geometry.dofs.tools][self._entry],
+            normal_force=float(self._forces.sum()),
         )
+
+    def _travel(self) -> np.ndarray:
+        """Return the mean relative displacement of the usable points, or without any, that of the whole sides."""
+        pairing, state = self._pairing, self._reading.state
+        areas = pairing.area * state.points.usable[self._span]
+        if not areas.any():
+            return self.pair.travel(state.displacement)
+        return areas @ np.einsum("pa,pai->pi", pairing.relative(state.displacement), pairing.axes) / areas.sum()
+
+    def _shear_at_vertices(self) -> np.ndarray:
+        """On a plane of symmetry, a vertex takes no shear across that plane from the nodes beside it."""
+        facets, shear = self.pair.facets, self._moments(self._shear) / self._vertex_areas[:, None]
+        if not (facets.is_continuous and shear.any()):
+            return shear
+        vertex, node = facets.vertex_table[1], facets.barycentric.argmax(axis=1)
+        held = np.zeros((len(shear), *shear.shape[1:] * 2))
+        held[vertex] = self._geometry.held[np.take_along_axis(self._geometry.dofs.of(facets), node, axis=1)]
+        own = np.column_stack([self._from_nearest_nodes(self._at_nodes(column)) for column in self._shear.T])
+        # A support that drags its node along has friction against it.
+        is_dragged = np.linalg.norm(np.einsum("vij,vj->vi", held, own), axis=1) > 1e-3 * self._moments(self._forces)
+        return shear - np.einsum("vij,vj->vi", held, shear) * ~is_dragged[:, None]
 
     def columns(self) -> list[np.ndarray]:
         """Return position, pressure, gap, shear, slip and status of the vertices."""
-        pressure, slip = self.pressure, self._reading.state.slip[self._span][self.source.point]
+        slip = self._reading.state.slip[self._geometry.node_spans[self._entry]][self.pair.node]
         sticking = self._moments(self._pressing * self._sticks) > 0.5 * self._moments(self._pressing)
+        gaps = self._at_vertices(self._gaps, self.gaps)
+        gaps[self._far] = self._far_gaps
         return [
-            self.source.facets.vertex_table[0],
-            pressure,
-            self.at_vertices(self.gaps),
-            self._per_area(self._shear),
-            np.column_stack([self.at_vertices(slip[..., axis]) for axis in range(slip.shape[2])]),
-            np.where(pressure > 0, np.where(sticking, STICK, SLIP), OPEN),
+            self.pair.facets.vertex_table[0],
+            self.pressure,
+            gaps,
+            self._shear_at_vertices(),
+            np.column_stack([self._at_vertices(own.ravel()[self._parts.node], own) for own in np.moveaxis(slip, 2, 0)]),
+            np.where(self.pressure > 0, np.where(sticking, STICK, SLIP), OPEN),
         ]
 
 
@@ -144,7 +225,7 @@ def contact_surface(
     position, pressure, gap, shear, slip, status = map(np.concatenate, zip(*tables, strict=True))
     counts = [len(table[0]) for table in tables]
     facets = [
-        entry.source.facets.vertex_table[1] + first for entry, first in zip(entries, np.cumsum(counts), strict=False)
+        entry.pair.facets.vertex_table[1] + first for entry, first in zip(entries, np.cumsum(counts), strict=False)
     ]
     rough = geometry.has_friction
     return ContactSurface(

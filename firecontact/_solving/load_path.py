@@ -1,21 +1,26 @@
 """Follows the load steps of a problem, increment by increment."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from firecontact._contact.coulomb import Coulomb
 from firecontact._contact.geometry import ContactGeometry
 from firecontact._contact.law import LawFactory
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.supports import Supports
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Increment
-from firecontact._runtime.errors import InputError, SolverError
+from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError
 from firecontact._runtime.parallel import together
 from firecontact._runtime.step import Step
 from firecontact._solving.contact_results import EntryResults, Reading
-from firecontact._solving.increments import ContactState, Rules, StepContact
+from firecontact._solving.contact_state import ContactState
+from firecontact._solving.events import has_kink, passes_through
+from firecontact._solving.increments import Rules, StepContact
 from firecontact._solving.loads import Loads
 from firecontact._solving.step_end import StepEnd
 from firecontact._solving.workspace import WarmStart, Workspace
@@ -28,6 +33,10 @@ Callback = Callable[[Step], bool | None]
 _ROUGH_INCREMENTS, _SMOOTH_INCREMENTS = 10, 5
 # An increment that fails is halved, down to this share of its size.
 _LEAST_SHARE = 1 / 64
+# A default increment with a kink in its forces is halved, down to this share.
+_LEAST_SHARE_AT_KINK = 1 / 16
+# If a penalty stores a share s of the strain energy, the stress is within √s/2 of exact contact: here 0.7 %.
+_MOST_PENALTY_ENERGY = 2e-4
 # Fields that fail the final checks are solved for again, with the tolerance times these factors.
 _TIGHTENINGS = (1e-2, 1e-4)
 
@@ -53,6 +62,11 @@ class _Trail:
         self._strategy, self._last = strategy, (start, strategy.bookmark())
         self._solutions = [self._last] * is_solution
 
+    @property
+    def states(self) -> list[ContactState]:
+        """The last two solutions, or else the state that the step starts from."""
+        return [state for state, _ in self._solutions or [self._last]]
+
     def add(self, state: ContactState) -> None:
         self._last = state, self._strategy.bookmark()
         self._solutions = [*self._solutions[-1:], self._last]
@@ -69,11 +83,21 @@ class _Trail:
 
 
 class LoadPath:
-    """One solve. It records the `history` of all iterations, the `increments`, and the last `setup` that it used."""
+    """One solve. It records the `history` of all iterations, the `increments`, and the last `setup` that it used.
+
+    If it `may_stiffen`, the law is Coulomb's with a `penalty` that it raises where that is too soft.
+    """
 
     setup: Setup
 
-    def __init__(self, workspace: Workspace, problem: Problem, law: LawFactory, callback: Callback | None) -> None:
+    def __init__(
+        self,
+        workspace: Workspace,
+        problem: Problem,
+        law: LawFactory,
+        callback: Callback | None,
+        may_stiffen: bool = False,
+    ) -> None:
         self._workspace, self._problem, self._callback = workspace, problem, callback
         self._settings, self._progress = workspace.request.settings, workspace.request.progress
         self._ends = problem._step_ends()
@@ -89,11 +113,15 @@ class LoadPath:
         )
         default = _ROUGH_INCREMENTS if self.geometry.has_friction else _SMOOTH_INCREMENTS if problem.steps else 1
         self._counts = [step.increments or default for step in problem.steps] or [default]
+        self._is_default = [step.increments is None for step in problem.steps] or [default > 1]
         self._is_single = self._counts == [1] and not self.geometry.has_friction
         self.history: list[Step] = []
         self.increments: list[Increment] = []
         self.warnings: list[str] = []
         self._stopped, self.offline_seconds = False, 0.0
+        self._may_stiffen, self.penalty = may_stiffen, self._settings.penalty
+        self._missed_travel = [np.zeros(1)]
+        self._finished: tuple[Loads, ContactState] | None = None
 
     def follow(self, warm_start: bool) -> Iterator[Reached]:
         """Yield the end of each step, up to the first that does not converge."""
@@ -107,6 +135,9 @@ class LoadPath:
                 try:
                     step, guess = self._begin(number, loads, previous, warm)
                     outcome, state, end = self._run(number, step, guess)
+                    if outcome.converged and self._stiffen(number, end):
+                        step, guess = self._begin(number, loads, previous, None, is_repeated=True)
+                        outcome, state, end = self._run(number, step, guess)
                 except (InputError, SolverError) as error:
                     if previous is None:
                         raise
@@ -118,8 +149,42 @@ class LoadPath:
                     return
                 previous = loads, state, end
 
+    def last_increment(self) -> Reached | None:
+        """Return the fields at the last finished increment of a first step that has failed, if they can be formed."""
+        if self._finished is None:
+            return None
+        loads, state = self._finished
+        # Fields are formed at the ends of steps alone. So this is a step that ends there, and changes nothing.
+        with suppress(InputError, SolverError):
+            step = StepContact(self._rules, None, loads.scaled(state.fraction), state, 1.0)
+            self.setup, is_unchanged = self._workspace.prepare(self._problem, self.geometry, step.unknowns)
+            if not is_unchanged:
+                self.setup.strategy.restart(None)
+            guess = replace(state, fraction=1.0)
+            outcome, state = step.solve(self.setup.strategy, step.before, guess, 1.0, self._settings.tolerance)
+            if outcome.converged:
+                outcome, _, end = self._checked(step, step.before, state, outcome)
+                return Reached(0, loads.problem, outcome, end) if outcome.converged else None
+        return None
+
+    def _stiffen(self, number: int, end: StepEnd) -> bool:
+        """If the penalty is the solver's own and too soft, raise it, forget the step, and return True."""
+        if not (self._may_stiffen and end.penalty_energy > _MOST_PENALTY_ENERGY * end.strain_energy > 0):
+            return False
+        self.penalty *= 10 ** np.ceil(1 + np.log10(end.penalty_energy / end.strain_energy / _MOST_PENALTY_ENERGY))
+        self._progress.say(f"  The penalty is too soft here. Solving the step again with {self.penalty:.0e}.")
+        self._rules = replace(self._rules, law=partial(Coulomb, penalty=self.penalty))
+        self.increments = [increment for increment in self.increments if increment.step < number]
+        self._bar.update(-self._counts[number])
+        return True
+
     def _begin(
-        self, number: int, loads: Loads, previous: tuple[Loads, ContactState, StepEnd] | None, warm: WarmStart | None
+        self,
+        number: int,
+        loads: Loads,
+        previous: tuple[Loads, ContactState, StepEnd] | None,
+        warm: WarmStart | None,
+        is_repeated: bool = False,
     ) -> tuple[StepContact, ContactState]:
         """Set a step up, and return its contact with an initial guess."""
         fraction = 1 / self._counts[number]
@@ -129,7 +194,7 @@ class LoadPath:
         self.setup, is_unchanged = self._workspace.prepare(self._problem, self.geometry, step.unknowns)
         self.offline_seconds += self.setup.take_offline_seconds()
         if previous is not None:
-            if not is_unchanged:
+            if is_repeated or not is_unchanged:
                 self.setup.strategy.restart(previous[2].solved.nodal)
             return step, step.before
         nodal, guess = self._first_guess(step, fraction, warm)
@@ -154,50 +219,77 @@ class LoadPath:
         return modes.field(modes.model.reference_nodes, amounts) if amounts.any() else None, guess
 
     def _run(self, number: int, step: StepContact, guess: ContactState) -> tuple[Outcome, ContactState, StepEnd]:
-        """Solve the increments of a step. One that fails is halved."""
+        """Solve the increments of a step. One that fails, or steps over an event, is halved."""
         strategy, count, before = self.setup.strategy, self._counts[number], step.before
         # The first state of all is no solution if the parts overlap, so the guesses do not continue from it.
         trail = _Trail(strategy, guess, is_solution=number > 0)
         done, share = 0.0, 1.0  # in increments
+        lost: tuple[float, EquilibriumLost] | None = None
         while done < count:
             reached, first_iteration = min(done + share, np.floor(done) + 1), len(self.history)
             may_cut = share > _LEAST_SHARE and not (self._is_single and not self.geometry.turns)
             guess = trail.guess(reached / count, cautious=share < 1)
             try:
                 outcome, state = step.solve(strategy, before, guess, reached / count, self._settings.tolerance)
-            except SolverError as error:
+            except (EquilibriumLost, SolverError) as error:
+                lost = (reached, error) if isinstance(error, EquilibriumLost) else lost
                 if not may_cut:
-                    self._blame_friction(number, step, before)
+                    self._blame_load(number, step, before, lost)
                     raise
                 outcome = Outcome(False, str(error))
+            if outcome.converged and may_cut and self._skips_event(number, step, trail, before, state, share):
+                share /= 2
+                continue
             if outcome.converged and reached == count:
                 outcome, state, end = self._checked(step, before, state, outcome)
+                if not outcome.converged:
+                    self._blame_load(number, step, before, None)
             elif not outcome.converged:
                 if may_cut and not self._stopped and not (self._is_single and outcome.out_of_iterations):
                     share /= 2
                     continue
-                return self._given_up(number, step, before, state, outcome)
+                if not (self._stopped or outcome.out_of_iterations):
+                    self._blame_load(number, step, before, lost)
+                return self._given_up(number, step, state, outcome)
             self._record(number, step, state, first_iteration)
             self._bar.update(int(reached) - int(done))
             trail.add(state)
             before, done, share = state, reached, min(2 * share, 1.0)
+            lost = lost if lost is not None and lost[0] > done else None
+        self._complete_travel(number, end)
         return outcome, state, end
 
+    def _skips_event(
+        self, number: int, step: StepContact, trail: _Trail, before: ContactState, state: ContactState, share: float
+    ) -> bool:
+        """Say whether an increment has passed through an obstacle or, if it is the solver's choice, over a kink."""
+        is_default = self._is_default[number]
+        if passes_through(self.geometry, before, state, grazing=is_default):
+            return True
+        if not (is_default and share > _LEAST_SHARE_AT_KINK):
+            return False
+        earlier, now = step.loads(before.fraction), step.loads(state.fraction)
+        tools = self.geometry.dofs.tools
+        moves = np.vstack([now.support_travel - earlier.support_travel, (now.prescribed - earlier.prescribed)[tools]])
+        driven = 2 * float(np.linalg.norm(moves, axis=1).max(initial=0))
+        return has_kink(self.geometry, [*trail.states[:-1], before, state], driven)
+
     def _given_up(
-        self, number: int, step: StepContact, before: ContactState, state: ContactState, outcome: Outcome
+        self, number: int, step: StepContact, state: ContactState, outcome: Outcome
     ) -> tuple[Outcome, ContactState, StepEnd]:
-        if not (self._stopped or outcome.out_of_iterations):
-            self._blame_friction(number, step, before)
         where = "" if self._is_single else f"at {state.fraction:.1%} of step.{number}, "
-        end = StepEnd(self.geometry, self._workspace.modes, step, self.setup.strategy, state, self._settings.tolerance)
-        return Outcome(False, where + outcome.message), state, end
+        return Outcome(False, where + outcome.message), state, self._step_end(step, state)
+
+    def _step_end(self, step: StepContact, state: ContactState) -> StepEnd:
+        strategy, tolerance = self.setup.strategy, self._settings.tolerance
+        return StepEnd(self.geometry, self._workspace.modes, step, strategy, state, tolerance)
 
     def _checked(
         self, step: StepContact, before: ContactState, state: ContactState, outcome: Outcome
     ) -> tuple[Outcome, ContactState, StepEnd]:
         """Form and check the fields. A tolerance that has let an error through is tightened."""
         strategy, tolerance = self.setup.strategy, self._settings.tolerance
-        end = StepEnd(self.geometry, self._workspace.modes, step, strategy, state, tolerance)
+        end = self._step_end(step, state)
         for factor in _TIGHTENINGS:
             if end.failure is None or self._stopped:
                 break
@@ -206,32 +298,54 @@ class LoadPath:
                 tighter, better = step.solve(strategy, before, state, 1.0, max(factor * tolerance, 1e-13))
             except SolverError:
                 break
-            state, end = better, StepEnd(self.geometry, self._workspace.modes, step, strategy, better, tolerance)
+            state, end = better, self._step_end(step, better)
             if not tighter.converged:
                 break
         return outcome if end.failure is None else Outcome(False, end.failure), state, end
 
-    def _blame_friction(self, number: int, step: StepContact, last: ContactState) -> None:
-        """Raise InputError if the last state that was reached has used up the friction that alone holds the load."""
-        motion = step.motions.held_by_friction(last.points, step.drive(1.0), step.end.size)
-        shear, limit = np.linalg.norm(last.force[:, 1:], axis=1).sum(), last.points.friction @ last.force[:, 0]
-        if motion is not None and shear > 0.8 * limit > 0:
-            raise InputError(f"beyond {last.fraction:.1%} of step.{number}, {step.motions.words.sliding(motion)}")
+    def _blame_load(
+        self, number: int, step: StepContact, last: ContactState, lost: tuple[float, EquilibriumLost] | None
+    ) -> None:
+        """Raise EquilibriumLost if that is why a step does not get beyond its `last` state.
+
+        It is if a longer increment has `lost` it, or if that state has used up the friction that alone holds the load.
+        """
+        cause = None if lost is None else str(lost[1])
+        if cause is None and step.motions.any:
+            motion = step.motions.held_by_friction(last.points, step.drive(1.0), step.end.size)
+            shear, limit = np.linalg.norm(last.force[:, 1:], axis=1).sum(), last.points.friction @ last.force[:, 0]
+            cause = step.motions.words.sliding(motion) if motion is not None and shear > 0.8 * limit > 0 else None
+        if cause is not None:
+            where = f"beyond {last.fraction:.1%}" if last.fraction else "from the start"
+            raise EquilibriumLost(f"{where} of step.{number}, {cause}")
+
+    def _complete_travel(self, number: int, end: StepEnd) -> None:
+        """Without friction, the increments do not know how far a side slides along a plane. The step's end does.
+
+        What the last increment has missed is spread evenly over the step.
+        """
+        pairs = zip(end.contacts, self.increments[-1].contacts, strict=True)
+        missed = np.array([whole.travel - known.travel for whole, known in pairs])
+        earlier, self._missed_travel = self._missed_travel[number], [*self._missed_travel[: number + 1], missed]
+        for index, increment in enumerate(self.increments):
+            if increment.step == number:
+                more = earlier + (increment.time - number) * (missed - earlier)
+                contacts = (replace(c, travel=c.travel + own) for c, own in zip(increment.contacts, more, strict=True))
+                self.increments[index] = replace(increment, contacts=tuple(contacts))
 
     def _record(self, number: int, step: StepContact, state: ContactState, first_iteration: int) -> None:
+        self._finished = (step.end, state) if number == 0 else None
         points, geometry = state.points, self.geometry
-        clearance = np.concatenate(
-            [np.zeros(0), *(p.gap - p.relative(state.displacement)[:, 0] for p in points.pairings)]
-        )
+        clearance = np.concatenate([np.zeros(0), *(p.clearance(state.displacement) for p in points.pairings)])
         reading, frames = Reading(state, step.pressing(state), clearance), step.end.supports.frames
-        entries = (EntryResults(geometry, entry, reading, frames) for entry in range(len(geometry.sources)))
+        entries = (EntryResults(geometry, entry, reading, frames) for entry in range(len(geometry.pairs)))
         increment = Increment(
             step=number,
             time=number + state.fraction,
             newton=sum(iteration.newton for iteration in self.history[first_iteration:]),
             contacts=tuple(entry.totals(self._workspace.model.is_axisymmetric) for entry in entries),
             support_travel=step.loads(state.fraction).support_travel,
-            tool_travel=state.displacement[geometry.slots.tools],
+            tool_travel=state.displacement[geometry.dofs.tools],
             dissipated=state.dissipated,
         )
         self.increments.append(increment)

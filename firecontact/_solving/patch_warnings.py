@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from firecontact._contact.second_body import SecondBody
+from firecontact._contact.two_bodies import TwoBodies
 from firecontact._discrete.model import Model
 from firecontact._problem.geometry import unit
 from firecontact._solving.contact_results import EntryResults
@@ -34,12 +34,12 @@ def _plane_modulus(shear: float, lame: float) -> float:
 
 def _missed_patch(entry: EntryResults, end: StepEnd) -> str | None:
     """Look for a place where the obstacle reaches into the side between the nodes, and no node feels it."""
-    source, displacement = entry.source, end.reading.state.displacement
-    facets, d = source.facets, displacement.shape[1]
+    pair, displacement = entry.pair, end.reading.state.displacement
+    facets, d = pair.facets, displacement.shape[1]
     is_far = (entry.pressure[facets.vertex_table[1]] > 0).any(axis=1) | entry.held.any(axis=1)
     nearness = np.where(is_far, np.inf, entry.gaps.min(axis=1) / facets.diameter)
     suspects = np.argsort(nearness, kind="stable")[: min(np.count_nonzero(nearness < 1), 12)]
-    found = source.deepest(suspects, displacement) if len(suspects) else None
+    found = pair.deepest(suspects, displacement) if len(suspects) else None
     if found is None:
         return None
     facet, barycentric, depth = found
@@ -61,7 +61,7 @@ class _Peak:
     """The highest pressure of a contact entry, and the `patch` of pressed vertices around it."""
 
     def __init__(self, entry: EntryResults, model: Model) -> None:
-        self._entry, self._model, self._facets, self._pressure = entry, model, entry.source.facets, entry.pressure
+        self._entry, self._model, self._facets, self._pressure = entry, model, entry.pair.facets, entry.pressure
         self._points, self._vertex = self._facets.vertex_table
         count, d = self._vertex.shape
         of_facet = sparse.csr_array((np.ones(count * d), (np.repeat(np.arange(count), d), self._vertex.ravel())))
@@ -104,11 +104,11 @@ class _Peak:
 
     def _hertz(self, force: float, curvature: float) -> tuple[float, float]:
         """Return the half-width and the peak pressure. A patch at the end of its side is cut by a plane of symmetry."""
-        source, place = self._entry.source, self._points[self._peak]
+        pair, place = self._entry.pair, self._points[self._peak]
         sides = [(self._facets.shear[self._around].mean(), self._facets.lame[self._around].mean())]
-        if isinstance(source, SecondBody):
-            nearest = np.linalg.norm(source.other.corners.mean(axis=1) - place, axis=1).argmin()
-            sides.append((source.other.shear[nearest], source.other.lame[nearest]))
+        if isinstance(pair, TwoBodies):
+            nearest = np.linalg.norm(pair.second.facets.corners.mean(axis=1) - place, axis=1).argmin()
+            sides.append((pair.second.facets.shear[nearest], pair.second.facets.lame[nearest]))
         modulus = 1 / sum(1 / _plane_modulus(*side) for side in sides)
         if self._model.dimension == 3:
             others = self._vertex[self._around][self._vertex[self._around] != self._peak].reshape(-1, 2)

@@ -11,16 +11,30 @@ from firecontact._solving.step_end import StepEnd
 
 # Beyond this strain or rotation, the terms that linear elasticity drops are no longer small.
 _LARGE_GRADIENT = 0.2
+# A rotation by this angle turns forces and lever arms by a tenth of their size.
+_LARGE_ROTATION = 0.1
+# Less than this share of the body is a singular corner or the like, and gets no warning.
+_NOTABLE_SHARE = 0.01
 
 
 def doubts(model: Model, end: StepEnd) -> Iterator[tuple[str, str]]:
     """Yield the kind and the message of each doubt. Collective."""
-    if end.loose.size and (message := end.words.idle(end.loose)):
+    # A body that has been held while it was loaded needs no further support once its loads are gone.
+    loose = end.idle if end.is_unloaded else end.loose
+    if loose.size and (message := end.words.idle(loose)):
         yield "loose", message
-    if (share := _share_of_large_strain(model, end.state)) > 0.01:
+    share, turned, angle = _large_gradients(model, end.state)
+    if share > _NOTABLE_SHARE:
         message = (
             f"the displacements are too large for linear elasticity: strain or rotation exceeds {_LARGE_GRADIENT} "
             f"in {share:.0%} of the body. Check the units of loads and moduli."
+        )
+        yield "large", message
+    elif turned > _NOTABLE_SHARE:
+        message = (
+            f"the rotation is too large for small strain: {turned:.0%} of the body turns by more than "
+            f"{np.degrees(_LARGE_ROTATION):.1f}°, and by up to {np.degrees(angle):.1f}°. Loads, lever arms and contact "
+            "normals stay those of the undeformed body, so forces may be off by about that angle in radians."
         )
         yield "large", message
     if (sunk := end.surface.max_penetration) > 0.05 * end.deformation:
@@ -34,8 +48,8 @@ def doubts(model: Model, end: StepEnd) -> Iterator[tuple[str, str]]:
             yield f"patch {number}", f"contact.{number}: {message}"
 
 
-def _share_of_large_strain(model: Model, state: State) -> float:
-    """Return the share of the body that strains or turns too much."""
+def _large_gradients(model: Model, state: State) -> tuple[float, float, float]:
+    """Return the shares of the body with too large a gradient and too large a rotation, and the largest such angle."""
     d, nodes = model.dimension, model.reference_nodes
     # Fit a linear field to each cell's nodes, and compare its change along the first edges with their length.
     # On a large mesh, a sample of the cells tells as much.
@@ -43,5 +57,11 @@ def _share_of_large_strain(model: Model, state: State) -> float:
     change = (state.nodal[sample] @ np.kron(fit[1:] - fit[0], np.eye(d)).T).reshape(-1, d, d)
     corners, volumes = model.corners(sample), model.volumes[sample] * sample.step
     squares = np.square(change).sum(axis=2) / np.square(corners[:, 1:] - corners[:, :1]).sum(axis=2)
-    large, total = summed(model.comm, [volumes @ (squares.max(axis=1) > _LARGE_GRADIENT**2), volumes.sum()])
-    return float(large / total)
+    largest = squares.max(axis=1)
+    # A rotation by θ turns some edge of a cell by more than θ/2.
+    suspects = np.flatnonzero(largest > (_LARGE_ROTATION / 2) ** 2)
+    gradients = np.linalg.solve(corners[suspects, 1:] - corners[suspects, :1], change[suspects])
+    angles = np.linalg.norm(gradients - gradients.swapaxes(1, 2), axis=(1, 2)) / np.sqrt(8)
+    sums = [volumes @ (largest > _LARGE_GRADIENT**2), volumes[suspects] @ (angles > _LARGE_ROTATION), volumes.sum()]
+    large, turned, total = summed(model.comm, sums)
+    return float(large / total), float(turned / total), max(model.comm.allgather(float(angles.max(initial=0))))

@@ -10,7 +10,8 @@ from firecontact._discrete.rigid import RigidModes
 from firecontact._results.solution import Reaction
 from firecontact._solving.checks import ForceBalance, contact_checks, deformation_of, limit_for
 from firecontact._solving.contact_results import EntryResults, Reading, contact_surface
-from firecontact._solving.increments import ContactState, StepContact
+from firecontact._solving.contact_state import ContactState
+from firecontact._solving.increments import StepContact
 from firecontact._strategies.strategy import Strategy
 
 
@@ -18,6 +19,7 @@ class StepEnd:
     """The solution `state` on the cells, its `checks`, and what it gives for the contact and the supports.
 
     `solved` is that state before the `loose` motions, which nothing holds or drives, were taken out of it.
+    `penalty_energy` is what the contact law stores. The step `is_unloaded` if it ends with no load to speak of.
     """
 
     def __init__(
@@ -30,31 +32,35 @@ class StepEnd:
         tolerance: float,
     ) -> None:
         self._geometry, self._step, model, loads = geometry, step, modes.model, step.end
-        self.words = step.motions.words
+        self.words, self.idle = step.motions.words, step.motions.idle
+        self.is_unloaded = step.end.size <= 1e-7 * contact.largest_force > 0 and not step.pressing(contact).any()
         self.solved, pressing, points = strategy.state(), step.pressing(contact), contact.points
         self.deformation = deformation_of(model, self.solved)
         contact = replace(
-            contact, displacement=geometry.gather(self.solved.nodal, contact.displacement[geometry.slots.tools])
+            contact, displacement=geometry.gather(self.solved.nodal, contact.displacement[geometry.dofs.tools])
         )
-        drifts = geometry.drifts(points, contact.displacement, pressing)
+        errors = geometry.errors(points, contact.displacement, contact.displacement, pressing)
         on_nodes = -(contact.force.ravel() @ points.rows).reshape(contact.displacement.shape)[
-            : len(geometry.slots.nodes)
+            : len(geometry.dofs.nodes)
         ]
-        forces, limit = ForceBalance(modes, loads, self.solved, (geometry.slots.nodes, on_nodes)), limit_for(tolerance)
+        forces, limit = ForceBalance(modes, loads, self.solved, (geometry.dofs.nodes, on_nodes)), limit_for(tolerance)
         self.strain_energy = forces.strain_energy
+        assert contact.law is not None
+        sizes = np.linalg.norm(contact.force, axis=1) * (pressing > 0)
+        self.penalty_energy = float(contact.law.overlap(sizes) @ sizes / 2)
         self.checks = [
             *forces.checks(step.motions.frames, strategy, limit, step.scale),
             *forces.continuity(strategy, self.deformation, limit),
-            *contact_checks(geometry, contact, drifts, self.deformation, step.scale, limit),
+            *contact_checks(geometry, contact, errors, self.deformation, step.scale, limit),
         ]
-        linear = np.concatenate([np.zeros(0), *(drift.linear for drift in drifts)])
-        true = np.concatenate([np.zeros(0), *(drift.true for drift in drifts)])
+        linear = np.concatenate([np.zeros(0), *(error.linear for error in errors)])
+        true = np.concatenate([np.zeros(0), *(error.true for error in errors)])
         clearance = np.where((pressing == 0) & (true > 0), true, linear)
         self.state, reading = self._centred(Reading(contact, pressing, clearance))
         rounding = 1e-11 * abs(contact.displacement).max(initial=0)
         self.reading = replace(reading, clearance=np.where(abs(reading.clearance) <= rounding, 0.0, reading.clearance))
         self.entries = [
-            EntryResults(geometry, entry, self.reading, loads.supports.frames) for entry in range(len(drifts))
+            EntryResults(geometry, entry, self.reading, loads.supports.frames) for entry in range(len(errors))
         ]
         self.contacts = tuple(entry.totals(model.is_axisymmetric) for entry in self.entries)
         self.surface = contact_surface(geometry, self.entries, self.contacts, self.reading)
@@ -93,7 +99,7 @@ class StepEnd:
     def _reactions(self, holding: np.ndarray, is_axisymmetric: bool) -> tuple[Reaction, ...]:
         supports, holding = self._step.end.supports, holding.copy()
         for entry in self.entries:
-            found, rows = supports.frames.find(entry.source.facets.nodes.ravel())
+            found, rows = supports.frames.find(entry.pair.facets.nodes.ravel())
             np.subtract.at(holding, rows, entry.on_supports.reshape(-1, holding.shape[1])[found])
         totals = supports.reactions(holding) * ([0, 1] if is_axisymmetric else 1)
         names = [

@@ -37,7 +37,7 @@ class Request:
 def _layout(problem: Problem, geometry: ContactGeometry) -> tuple[object, ...]:
     """Return what the split and the bulk's matrix depend on: where the body is held, and where it may touch."""
     supports = [(problem._markers(entry.boundary), problem._components(entry)) for entry in problem.supports]
-    return supports, geometry.slots.nodes.tobytes()
+    return supports, geometry.dofs.nodes.tobytes()
 
 
 def _solves(problem: Problem, geometry: ContactGeometry) -> int:

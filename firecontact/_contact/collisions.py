@@ -1,0 +1,200 @@
+"""Contact at single points: a node of either side on a facet of the other, and an edge across an edge.
+
+The mortar coupling sees means of the gap, in which a corner or a ridge is lost. These are the points where the gap can
+be narrowest, so a constraint at each keeps the sides apart. The normal is that of the face which a node presses on, or
+the one at right angles to both edges. See Wriggers, *Computational Contact Mechanics*, on node-to-segment contact.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firecontact._contact.broad_phase import SphereTree, members
+from firecontact._contact.features import Incidences
+from firecontact._contact.sides import PlacedSide, PointPairs, at, span
+from firecontact._problem.geometry import PointSearch, dot, unit
+
+# A point can be the first to touch only if its own side falls away from it, but for this slope. Small rotations, which
+# the undeformed normals leave out, stay below it.
+_MOST_DESCENT = 0.1
+# A facet must look towards what it touches by at least this cosine. A flush wall does not.
+_LEAST_FACING = 0.02
+# Faces that meet at a smaller angle count as parallel, and so do curved ones within this share of their facets' bend.
+_LEAST_TILT, _BEND_SHARE = 1e-4, 0.2
+# Edges cross only if the sine of their angle is above this. The ends of parallel ones serve as nodes.
+_LEAST_CROSSING = 0.02
+# A point within this share of a facet or an edge beyond its end still lies on it.
+_OVERHANG = 1e-6
+# Edges are paired within so many times their length, beyond the least distance between the sides.
+_EDGE_REACH = 2.0
+
+
+@dataclass(frozen=True)
+class Collisions:
+    """c points where two sides may touch. Each has a `key` that it keeps while it slides over a face.
+
+    `normal` (c, d) points from the first side to the second. A point `is_proud` (c) if it stands out of both sides'
+    mean gap, as a corner on a face does. One where the sides are parallel does not.
+
+    A point lies on several facets. `pairs` lists them, in the order of their `point`. For each pair: the angle `tilt`
+    between its two facets, and whether the point `leads` them, which is to say that it touches before all the rest.
+    """
+
+    key: np.ndarray
+    normal: np.ndarray
+    is_proud: np.ndarray
+    point: np.ndarray
+    pairs: PointPairs
+    tilt: np.ndarray
+    leads: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def __getitem__(self, kept: np.ndarray) -> "Collisions":
+        """Return the points that a mask (c) marks."""
+        rows = np.flatnonzero(kept[self.point])
+        point = (np.cumsum(kept) - 1)[self.point[rows]]
+        of_points = self.key[kept], self.normal[kept], self.is_proud[kept]
+        return Collisions(*of_points, point, self.pairs[rows], self.tilt[rows], self.leads[rows])
+
+    def swapped(self) -> "Collisions":
+        return replace(self, normal=-self.normal, pairs=self.pairs.swapped())
+
+    @property
+    def most_parallel(self) -> np.ndarray:
+        """For each point, its pair with the least tilt."""
+        return least_of_each(self.point, self.tilt)
+
+
+def least_of_each(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the index of the least value in each group, in the order of the groups."""
+    order = np.lexsort((values, group))
+    return order[np.diff(group[order], prepend=-1) != 0]
+
+
+def nodes_on_facets(first: PlacedSide, second: PlacedSide) -> Collisions:
+    """Return the nodes of the first side that may press on a facet of the second: one point for each node and face."""
+    nodes = first.features.nodes
+    positions = at(first.corners, nodes.facet[nodes.first], nodes.barycentric[nodes.first])
+    facet, node = second.in_line_with(SphereTree(positions[:, None], first.side.node_order), span(first, second))
+    foot, height = (values[:, 0] for values in second.project(facet, positions[node, None]))
+    # Above a convex side the facets' normals fan out, and leave wedges that belong to either neighbour.
+    miss = -foot.min(axis=1) * second.facets.diameter[facet]
+    allowed = _OVERHANG * second.facets.diameter[facet] + second.features.bend[facet] * np.maximum(height, 0)
+    hit = np.flatnonzero(miss <= allowed)
+    key = node[hit] * second.features.face_count + second.features.face[facet[hit]]
+    best = least_of_each(key, abs(height[hit]) + np.maximum(miss[hit], 0))
+    key, facet, node, foot = key[best], facet[hit[best]], node[hit[best]], foot[hit[best]].clip(0)
+    foot /= foot.sum(axis=1, keepdims=True)
+
+    point, row = members(nodes.starts, node)
+    pairs = PointPairs(nodes.facet[row], nodes.barycentric[row], facet[point], foot[point])
+    normal = -second.facets.smooth.at(facet, foot)[1]
+    return _first_to_touch(first, second, key, normal, point, pairs, nodes.is_sharp[node], on_a_face=True)
+
+
+def crossing_edges(first: PlacedSide, second: PlacedSide) -> Collisions:
+    """Return where an edge of a part crosses another one, or an edge of the facets of a curved face. For 3D."""
+    own, other = _Edges(first), _Edges(second)
+    distance = float(PointSearch(other.middles).nearest(own.middles)[0].min())
+    edge, other_edge = own.near(own.is_sharp, other, other.is_sharp | other.is_bent, distance)
+    more_other, more = other.near(other.is_sharp, own, own.is_bent & ~own.is_sharp, distance)
+    edge, other_edge = np.append(edge, more), np.append(other_edge, more_other)
+    crossing = np.linalg.norm(np.cross(own.direction[edge], other.direction[other_edge]), axis=1) > _LEAST_CROSSING
+    edge, other_edge = edge[crossing], other_edge[crossing]
+
+    normal = unit(np.cross(own.direction[edge], other.direction[other_edge]))
+    frames = np.stack([own.vectors[edge], -other.vectors[other_edge], normal], axis=2)
+    along = np.linalg.solve(frames, (other.ends[other_edge, 0] - own.ends[edge, 0])[..., None])[:, :2, 0]
+    hit = (abs(along - 0.5) <= 0.5 + _OVERHANG).all(axis=1)
+    edge, other_edge, normal, along = edge[hit], other_edge[hit], normal[hit], along[hit].clip(0, 1)
+    normal *= np.where(dot(normal, own.outward[edge] - other.outward[other_edge]) < 0, -1, 1)[:, None]
+    normal = -other.smoothed(-normal, other_edge, along[:, 1], own.direction[edge])
+    normal = own.smoothed(normal, edge, along[:, 0], other.direction[other_edge])
+
+    point, row = members(own.incidences.starts, edge)
+    owner, other_row = members(other.incidences.starts, other_edge[point])
+    point, row = point[owner], row[owner]
+    pairs = PointPairs(*own.on_facets(row, along[point, 0]), *other.on_facets(other_row, along[point, 1]))
+    key = edge * len(other.incidences) + other_edge
+    return _first_to_touch(first, second, key, normal, point, pairs, np.ones(len(key), dtype=bool), on_a_face=False)
+
+
+class _Edges:
+    """The edges of a side's facets. Their `ends` (e, 2, 3) are displaced, and their unit `direction` (e, 3) is not."""
+
+    def __init__(self, side: PlacedSide) -> None:
+        self._side = side
+        self.incidences: Incidences = side.features.edges
+        first, facet = self.incidences.first, self.incidences.facet
+        self.ends = self.incidences.barycentric[first] @ side.corners[facet[first]]
+        self.middles, self.vectors = self.ends.mean(axis=1), self.ends[:, 1] - self.ends[:, 0]
+        undeformed = self.incidences.barycentric[first] @ side.facets.corners[facet[first]]
+        self.direction = unit(undeformed[:, 1] - undeformed[:, 0])
+        self.outward = np.add.reduceat(side.normal[facet], first)
+        self.is_sharp, self.is_bent = self.incidences.is_sharp, side.features.bend[facet[first]] > _LEAST_TILT
+
+    def near(
+        self, chosen: np.ndarray, other: "_Edges", others: np.ndarray, distance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs of a chosen edge and one of the others, two masks, that are about as near as any."""
+        own, listed = np.flatnonzero(chosen), np.flatnonzero(others)
+        reach = distance + _EDGE_REACH * np.linalg.norm(self.vectors[own], axis=1)
+        edge, other_edge = SphereTree(other.ends[listed]).near(self.ends[own, 0], self.ends[own, 1], reach)
+        return own[edge], listed[other_edge]
+
+    def on_facets(self, row: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the facets and barycentric coordinates of points at a share `along` the edges of some incidences."""
+        ends = self.incidences.barycentric[row]
+        return self.incidences.facet[row], ends[:, 0] + along[:, None] * (ends[:, 1] - ends[:, 0])
+
+    def smoothed(self, normal: np.ndarray, edge: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """On edges within a face, put that face's normal, made square to the direction `across`, in place of one."""
+        of_face = self._side.facets.smooth.at(*self.on_facets(self.incidences.first[edge], along))[1]
+        of_face = of_face - dot(of_face, across)[:, None] * across
+        # An edge that the face does not lean on keeps its normal, and is then found not to touch first.
+        leans = ~self.is_sharp[edge] & (dot(of_face, normal) > np.cos(2 * _MOST_DESCENT))
+        return unit(np.where(leans[:, None], of_face, normal))
+
+
+def _first_to_touch(
+    first: PlacedSide,
+    second: PlacedSide,
+    key: np.ndarray,
+    normal: np.ndarray,
+    point: np.ndarray,
+    pairs: PointPairs,
+    is_sharp: np.ndarray,
+    on_a_face: bool,
+) -> Collisions:
+    """Keep the points from which both sides fall away. They come as the fields of Collisions."""
+
+    def greatest(values: np.ndarray) -> np.ndarray:
+        found = np.full(len(key), -np.inf)
+        np.maximum.at(found, point, values)
+        return found
+
+    own_normal, descent = _slope_towards(first, pairs.facet, pairs.barycentric, normal[point])
+    other_normal = -normal[point]
+    if not on_a_face:
+        other_normal, other_descent = _slope_towards(second, pairs.other_facet, pairs.other_barycentric, -normal[point])
+        descent = np.maximum(descent, other_descent)
+    bend = first.features.bend[pairs.facet] + second.features.bend[pairs.other_facet]
+    facing = np.minimum(dot(own_normal, normal[point]), -dot(other_normal, normal[point]))
+    tilt, descent = np.linalg.norm(own_normal + other_normal, axis=1), greatest(descent)
+    leads = is_sharp[point] & (tilt > _LEAST_TILT + _BEND_SHARE * bend) & (descent[point] <= _MOST_DESCENT * tilt)
+    is_proud = np.bincount(point, ~leads, len(key)) == 0
+    is_first = (descent <= _MOST_DESCENT + greatest(bend)) & (greatest(facing) > _LEAST_FACING)
+    return Collisions(key, normal, is_proud, point, pairs, tilt, leads)[is_first]
+
+
+def _slope_towards(
+    side: PlacedSide, facet: np.ndarray, barycentric: np.ndarray, direction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a side's normals (p, d) at some points, and its steepest slope (p) from there along a direction (p, d)."""
+    normal, corners = side.facets.smooth.at(facet, barycentric)[1], side.facets.corners[facet]
+    arms = corners - np.einsum("pv,pvi->pi", barycentric, corners)[:, None]
+    arms -= dot(arms, normal[:, None])[..., None] * normal[:, None]
+    lengths = np.maximum(np.linalg.norm(arms, axis=2), 1e-3 * side.facets.diameter[facet, None])
+    return normal, (dot(arms, direction[:, None]) / lengths).max(axis=1)

@@ -1,0 +1,239 @@
+"""Contact with another elastic side: a mortar coupling between faces, and single points at corners and edges."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+from scipy import sparse
+
+from firecontact._contact.collisions import least_of_each
+from firecontact._contact.mortar import Means, by_rows, collision_means, mortar_means
+from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Unconstrained, facet_modulus
+from firecontact._contact.pair_rows import RelativeRows
+from firecontact._contact.pairing_search import PairingSearch
+from firecontact._contact.sides import PlacedFacets, PlacedSide, PointPairs, Side, at
+from firecontact._contact.spin import round_surfaces
+from firecontact._discrete.boundary import finite
+from firecontact._problem.geometry import PointSearch, dot, local_axes, unit
+from firecontact._problem.obstacles import Against
+from firecontact._problem.triangle_search import closest_points
+from firecontact._problem.values import in_cells, scalar
+from firecontact._runtime.types import SparseMatrix
+
+# Pairs are found again once the contact zone as a whole has slid by this share of its width.
+_SLIDE = 5e-3
+# A point on a sliver of overlap is as stiff as one on this share of its node's area.
+_LEAST_AREA = 1e-4
+# A contact node with nothing opposite has a key from here on.
+_UNPAIRED = 1 << 60
+
+
+class TwoBodies(ContactPair):
+    """The `first` side against the `second`. `held` (slots, d, d) projects on the directions that supports hold."""
+
+    turns = has_features = True
+    # Strains alone move the pairs, by amounts that linear elasticity neglects everywhere else.
+    precision = 5e-3
+
+    def __init__(self, first: Side, second: Side, obstacle: Against, dofs: DofMap, held: np.ndarray) -> None:
+        facets, features = first.facets, first.features
+        on_face = first.slots * features.face_count + features.face[:, None]
+        super().__init__(facets, np.unique(on_face.ravel(), return_inverse=True)[1])
+        self.first, self.second, self._dofs, self._held = first, second, dofs, held
+        self.round_surfaces = round_surfaces([(side.facets, side.features, side.slots) for side in (first, second)])
+        self._slot = np.zeros(self.count, dtype=int)
+        self._slot[self.node] = first.slots
+        self._given_gap = None
+        if obstacle.gap is not None:
+            self._given_gap = finite(facets.evaluate(in_cells(scalar(obstacle.gap, "gap"), "gap")), "the gap")
+
+    def _search(self, displacement: np.ndarray, start: np.ndarray) -> PairingSearch:
+        """A given gap replaces the shape of the sides, and so their corners too."""
+        placed = (PlacedSide(side, displacement, start) for side in (self.first, self.second))
+        return PairingSearch(*placed, with_collisions=self._given_gap is None)
+
+    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
+        search = self._search(displacement, start)
+        is_point = search.collisions.is_proud | np.isin(search.collisions.key, constrained)
+        collisions = search.collisions[is_point]
+        mortar = mortar_means(self, search.segments, self.second)
+        normals, own_share = search.normals(mortar.pairs)
+        slot = np.append(self._slot[mortar.key // self.second.features.face_count], np.full(len(collisions), -1))
+        means = _joined(mortar, collision_means(collisions, self.first, self.second))
+        normals = np.concatenate([normals, collisions.normal[collisions.point]])
+        own_share = np.append(own_share, np.full(len(collisions.point), 0.5))
+        paired = self._paired(displacement, means, normals, own_share, slot)
+
+        rest = search.collisions[~is_point]
+        clearance = self._clearance(rest.pairs, rest.normal[rest.point], displacement) + self._doubt(rest.pairs)
+        clearance = np.bincount(rest.point, clearance, len(rest)) / np.bincount(rest.point, minlength=len(rest))
+        return replace(self._with_unpaired(paired), unconstrained=Unconstrained(rest.key, clearance))
+
+    def _paired(
+        self, displacement: np.ndarray, means: Means, normals: np.ndarray, own_share: np.ndarray, slot: np.ndarray
+    ) -> Pairing:
+        """Return the points of some means. Their pairs have `normals` (q, d), of which the first side gave a share."""
+        facets, other, pairs, mean = self.facets, self.second.facets, means.pairs, means.weights
+        mean_normal = mean @ normals
+        rows, axes = RelativeRows(mean, *self._values(pairs), self._held).rows(normals, unit(mean_normal), slot)
+        axes[:, 0] = mean_normal
+        node_area = mean @ facets.area[pairs.facet] * (slot >= 0)
+        return Pairing(
+            at=displacement,
+            key=means.key,
+            rows=rows,
+            axes=axes,
+            gap=mean @ self._gaps(pairs, normals),
+            covered=np.ones(len(slot), dtype=bool),
+            position=mean @ at(facets.corners, pairs.facet, pairs.barycentric),
+            diameter=mean @ facets.diameter[pairs.facet],
+            area=np.maximum(means.area, _LEAST_AREA * node_area),
+            modulus=np.minimum(mean @ facet_modulus(facets)[pairs.facet], mean @ facet_modulus(other)[pairs.other_facet]),
+            uncertainty=mean @ self._uncertainty(pairs, normals, own_share),
+            footprint=means.footprint,
+        )
+
+    def _with_unpaired(self, paired: Pairing) -> Pairing:
+        """Add a point that holds nothing for each contact node with nothing opposite, so that it has a gap to report."""
+        facets, parts, d = self.facets, paired.footprint, self.position.shape[1]
+        bare = np.setdiff1d(np.arange(self.node.size), parts.node[~parts.is_spot])
+        if not len(bare):
+            return paired
+        # Another facet of the same node may have a partner. The bare part then goes with that point, and takes nothing.
+        point_of = np.full(self.count, -1)
+        point_of[self.node.ravel()[parts.node[~parts.is_spot]]] = parts.point[~parts.is_spot]
+        nodes = np.flatnonzero(point_of < 0)
+        point_of[nodes] = len(paired) + np.arange(len(nodes))
+        nothing = np.zeros(len(bare))
+        bare_parts = Footprint(
+            point=point_of[self.node.ravel()[bare]],
+            node=bare,
+            face=np.full(len(bare), -1),
+            share=nothing,
+            area=nothing,
+            centre=facets.barycentric.reshape(-1, d)[bare],
+            is_spot=nothing > 0,
+        )
+        moved = self.mean(facets.barycentric @ self.first.moved_corners(paired.at))[nodes]
+        distance = PointSearch(self.second.moved_corners(paired.at).mean(axis=1)).nearest(moved)[0]
+        more = {
+            "key": _UNPAIRED + nodes,
+            "axes": local_axes(unit(self.mean(facets.smooth_at_nodes[1])[nodes])),
+            "gap": distance + 1e-3 * self.diameter[nodes],
+            "covered": np.zeros(len(nodes), dtype=bool),
+            "position": self.position[nodes],
+            "diameter": self.diameter[nodes],
+            "area": _LEAST_AREA * self.area[nodes],
+            "modulus": self.modulus[nodes],
+            "uncertainty": np.zeros(len(nodes)),
+        }
+        return replace(
+            paired,
+            rows=sparse.vstack([paired.rows, sparse.csr_array((d * len(nodes), paired.rows.shape[1]))], format="csr"),
+            footprint=_joined_footprints(parts, bare_parts),
+            **{name: np.concatenate([getattr(paired, name), values]) for name, values in more.items()},
+        )
+
+    def _values(self, pairs: PointPairs) -> tuple[SparseMatrix, SparseMatrix]:
+        """Return the matrices (q, slots) that evaluate a surface displacement at the two ends of some pairs."""
+        ends = (self.first, pairs.facet, pairs.barycentric), (self.second, pairs.other_facet, pairs.other_barycentric)
+        own, other = (
+            by_rows(side.facets.shapes(facet, barycentric), side.slots[facet], len(self._dofs))
+            for side, facet, barycentric in ends
+        )
+        return own, other
+
+    def _chords(self, pairs: PointPairs) -> np.ndarray:
+        """Return the vectors (q, d) between the ends of some pairs, on the smooth and undeformed sides."""
+        facets, other = self.facets, self.second.facets
+        chords = at(other.corners, pairs.other_facet, pairs.other_barycentric)
+        chords -= at(facets.corners, pairs.facet, pairs.barycentric)
+        for sign, side, ends in ((-1, facets, pairs), (1, other, pairs.swapped())):
+            if not side.smooth.is_flat:
+                chords += sign * side.smooth.at(ends.facet, ends.barycentric)[0]
+        return chords
+
+    def _gaps(self, pairs: PointPairs, normals: np.ndarray) -> np.ndarray:
+        """Return the undeformed gaps (q). Those at the rounding of the coordinates are zero."""
+        if self._given_gap is not None:
+            return dot(self.facets.shapes(pairs.facet, pairs.barycentric), self._given_gap[pairs.facet])
+        gaps = dot(normals, self._chords(pairs))
+        return np.where(abs(gaps) < 8 * np.spacing(abs(self.facets.corners).max()), 0, gaps)
+
+    def _clearance(self, pairs: PointPairs, normals: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        own, other = self._values(pairs)
+        return self._gaps(pairs, normals) - dot(normals, own @ displacement - other @ displacement)
+
+    def _doubt(self, pairs: PointPairs) -> np.ndarray:
+        """Return the lengths (q) by which the fitted smooth sides may miss the true ones."""
+        own, other = (side.smooth.uncertainty * side.diameter for side in (self.facets, self.second.facets))
+        return own[pairs.facet] + other[pairs.other_facet]
+
+    def _uncertainty(self, pairs: PointPairs, normals: np.ndarray, own_share: np.ndarray) -> np.ndarray:
+        """Return the angles (q) by which the normals may be off."""
+        own, other = self.facets.smooth.uncertainty[pairs.facet], self.second.facets.smooth.uncertainty[pairs.other_facet]
+        uncertainty = 2 * (own_share * own + (1 - own_share) * other)
+        if uncertainty.any():
+            # On curved sides a pair is not quite on one normal, and so resists a rotation a little.
+            chords = self._chords(pairs)
+            lever = np.linalg.norm(chords - dot(chords, normals)[:, None] * normals, axis=1)
+            uncertainty += (uncertainty > 1e-12) * np.minimum(lever / np.ptp(self.position, axis=0).max(), 1e-3)
+        return uncertainty
+
+    def travel(self, displacement: np.ndarray) -> np.ndarray:
+        own, other = (
+            np.einsum("fn,fni->i", side.facets.weights, displacement[side.slots]) / side.facets.weights.sum()
+            for side in (self.first, self.second)
+        )
+        return own - other
+
+    def vertex_gaps(self, vertices: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        d, table = displacement.shape[1], self.facets.vertex_table[1].ravel()
+        facet, corner = np.divmod(np.unique(table, return_index=True)[1][vertices], d)
+        points = self.first.moved_corners(displacement)[facet, corner]
+        other = PlacedFacets(self.second.facets, self.second.moved_corners(displacement), self.second.order)
+        vertex, near = other.tree.near(points, points, PointSearch(other.centroids).nearest(points)[0])
+        foot, squares = closest_points(other.corners[near], points[vertex])
+        best = least_of_each(vertex, squares)
+        pairs = PointPairs(facet, np.eye(d)[corner], near[best], foot[best])
+        normals = -other.normal[near[best]]
+        apart = at(other.corners, near[best], foot[best]) - points
+        # A vertex above a convex side may have its nearest point on a ridge between facets, which is not beside it.
+        along = dot(apart, normals)
+        beside = np.linalg.norm(apart - along[:, None] * normals, axis=1)
+        beside = np.maximum(beside - 2 * abs(along) * self.second.features.bend[near[best]], 0)
+        return np.hypot(np.maximum(self._clearance(pairs, normals, displacement) - self._doubt(pairs), 0), beside)
+
+    def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
+        search = self._search(displacement, displacement)
+        segments = search.segments[np.isin(search.segments.facet, suspects)]
+        pairs = segments.quadrature(degree=61 if displacement.shape[1] == 2 else 15)[0]
+        if not len(pairs):
+            return None
+        depths = -self._clearance(pairs, search.normals(pairs)[0], displacement)
+        return int(pairs.facet[depths.argmax()]), pairs.barycentric[depths.argmax()], float(depths.max())
+
+    def has_slid(self, pairing: Pairing, displacement: np.ndarray, pressed: np.ndarray) -> bool:
+        if not pressed.any():
+            return False
+        along = pairing.relative(displacement - pairing.at)[pressed, 1:]
+        slips = np.einsum("pa,pai->pi", along, pairing.axes[pressed, 1:])
+        width = np.ptp(pairing.position[pressed], axis=0).max() + pairing.diameter[pressed].min()
+        # What differs from point to point comes from strain or from a small rotation, and is of second order.
+        mean = slips.mean(axis=0)
+        spread = np.linalg.norm(slips - mean, axis=1).max()
+        return bool(np.linalg.norm(mean) - 1.2 * spread > _SLIDE * width or spread > 0.2 * width)
+
+
+def _joined(first: Means, second: Means) -> Means:
+    later = replace(second.footprint, point=second.footprint.point + len(first.key))
+    return Means(
+        np.append(first.key, second.key),
+        np.append(first.area, second.area),
+        sparse.block_diag([first.weights, second.weights], format="csr"),
+        PointPairs.joined([first.pairs, second.pairs]),
+        _joined_footprints(first.footprint, later),
+    )
+
+
+def _joined_footprints(*parts: Footprint) -> Footprint:
+    return Footprint(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Footprint)))
