@@ -86,6 +86,7 @@ def build_problem(case: Case, comm: Comm) -> Problem:
         probes=_probes(case, regions_present),
         steps=steps,
         curved_nodes=shape.curved_nodes if isinstance(shape, Part) else None,
+        mesh_order=shape.mesh_order if isinstance(shape, Part) else 1,
     )
 
 

@@ -16,7 +16,7 @@ class Part:
     """`cells` and the outer `facets` are rows of indices into `points`. What is in no marked group has the marker 0.
 
     `owners` holds the cell of each facet, and `joints` a row of two cells for each inner facet. `bounds` are the lowest
-    and the highest corner of the mesh with its void cells. `curved_nodes` is as in a Problem.
+    and the highest corner of the mesh with its void cells. `curved_nodes` and `mesh_order` are as in a Problem.
     """
 
     points: np.ndarray
@@ -30,6 +30,7 @@ class Part:
     boundaries: Groups
     bounds: np.ndarray
     curved_nodes: np.ndarray | None = None
+    mesh_order: int = 1
 
     @property
     def dimension(self) -> int:
@@ -94,6 +95,7 @@ def make_part(mesh: SimplexMesh, solid: np.ndarray, regions: tuple[np.ndarray, G
         boundaries=boundaries,
         bounds=mesh.bounds,
         curved_nodes=_curved_nodes(mesh, skin.facets) if len(mesh.middles) else None,
+        mesh_order=2 if len(mesh.middles) else 1,
     )
 
 

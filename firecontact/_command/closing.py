@@ -30,6 +30,7 @@ def closing_summary(solution: SolutionData, folder: Path, files: Sequence[str]) 
         ("contact area", f"{contact.area:.6g}"),
         ("max pressure", f"{contact.max_pressure:.6g}"),
         ("max penetration", f"{contact.max_penetration:.3g}"),
+        ("error estimate", f"{solution.error_estimate:.2%} in stress, from the mesh"),
         *((f"{name} error", f"{value:.3g}") for name, value in (solution.error or {}).items()),
     ]
     rough = any(entry.stick_area is not None for entry in solution.contacts)

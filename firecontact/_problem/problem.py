@@ -31,6 +31,7 @@ class Problem:
     Materials and loads are numbers, Constants, Functions or UFL. Sides that no entry names are free.
     `boundary_names` maps names to the mesh's boundary markers. `curved_nodes` (n, 2, d) pairs the midpoints of straight
     boundary edges with the points of the true surface above them, as a second-order mesh gives them.
+    `mesh_order` is 2 if the mesh was made of second-order elements. A solve with degree 1 then warns.
     """
 
     mesh: Mesh
@@ -46,6 +47,7 @@ class Problem:
     probes: Sequence[Probe] = ()
     steps: Sequence[LoadStep] = ()
     curved_nodes: np.ndarray | None = field(default=None, repr=False)
+    mesh_order: int = field(default=1, repr=False)
 
     def __post_init__(self) -> None:
         check_installation()
@@ -62,6 +64,8 @@ class Problem:
             self._constant_vector(probe.point, "probe.point")
         if self.curved_nodes is not None and np.shape(self.curved_nodes)[1:] != (2, self.dimension):
             raise InputError(f"curved_nodes must be an array of the shape (n, 2, {self.dimension})")
+        if self.mesh_order not in (1, 2):
+            raise InputError(f"mesh_order must be 1 or 2, not {self.mesh_order!r}")
         self._step_ends()
 
     @property

@@ -128,7 +128,8 @@ class SolutionData:
     `displacement`, `stress`, `young`, `poisson` and `subdomains` (0 in the bulk, 1 in the strip) are Functions, and so
     is the `hoop_stress` of a body of revolution. `message` says why the solve ended. `settings` holds the settings
     used, automatic choices included. `error` is the relative distance to the monolithic fine solution, if the solve was
-    verified. `checks` holds the relative residuals of the final checks.
+    verified. `checks` holds the relative residuals of the final checks. `error_estimate` is an estimate, and no bound,
+    of the relative error in stress that the mesh causes, in the energy norm.
 
     `steps` holds the solution at the end of each finished load step, and `increments` the way there. A `partial`
     solution is the end of the last finished step, of a problem that has more. It never counts as converged.
@@ -160,6 +161,7 @@ class SolutionData:
     increments: tuple[Increment, ...] = field(default=(), repr=False)
     partial: bool = False
     bound: Bound | None = None
+    error_estimate: float = np.nan
 
     @property
     def iterations(self) -> int:

@@ -7,12 +7,13 @@ import FIAT
 import finat.ufl
 import firedrake as fd
 import numpy as np
+from finat.element_factory import create_element
 from finat.point_set import PointSet
 from finat.quadrature import QuadratureRule
 from firedrake.cython import mgimpl
 
 from firecontact._runtime.firedrake_internals import owned_cell_nodes
-from firecontact._runtime.types import Mesh
+from firecontact._runtime.types import FunctionSpace, Mesh
 
 
 class _Points(QuadratureRule):
@@ -28,6 +29,38 @@ def point_element(mesh: Mesh, barycentric: np.ndarray) -> Any:
     rule = _Points(PointSet(np.array(barycentric[:, 1:])), np.ones(len(barycentric)), ref_el=cell)
     # Unless the element is broken, neighbouring cells share the points on their facet.
     return finat.ufl.BrokenElement(finat.ufl.FiniteElement("Quadrature", mesh.ufl_cell(), 1, quad_scheme=rule))
+
+
+def facet_rule(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a rule of a degree on each facet of a cell: barycentric points (d + 1, n, d + 1), and weights of sum 1.
+
+    Facet i lies opposite corner i. Both cells at a facet list its corners, and hence its points, in the same order.
+    """
+    rule = FIAT.create_quadrature(FIAT.ufc_simplex(dimension - 1), degree)
+    points, weights = rule.get_points(), rule.get_weights()
+    on_facet = np.column_stack([1 - points.sum(axis=1), points])
+    return np.stack([np.insert(on_facet, side, 0, axis=1) for side in range(dimension + 1)]), weights / weights.sum()
+
+
+def shape_values(space: FunctionSpace, barycentric: np.ndarray) -> np.ndarray:
+    """Return the shape functions of one component of a Lagrange space at points (…, d + 1), as (…, nodes)."""
+    element = space.ufl_element()
+    scalar = create_element(element.sub_elements[0] if space.value_shape else element).fiat_equivalent
+    (values,) = scalar.tabulate(0, barycentric.reshape(-1, barycentric.shape[-1])[:, 1:]).values()
+    return np.ascontiguousarray(values.T).reshape(*barycentric.shape[:-1], -1)
+
+
+def facet_neighbours(mesh: Mesh) -> np.ndarray:
+    """Return what lies across each facet of the owned cells, as (cells, d + 1): (d + 1) × cell + facet, or else −1.
+
+    Firedrake's `interior_facets` says the same, but takes several times as long to build.
+    """
+    sides = mesh.topological_dimension + 1
+    facets = mesh.cell_closure[:, -sides - 1 : -1].ravel()
+    # Number the facets of all cells from 1. The sum at a facet of the mesh, less one cell's number, is the other's.
+    numbers = np.arange(1.0, len(facets) + 1)
+    across = np.bincount(facets, numbers)[facets] - numbers
+    return (across.astype(fd.utils.IntType) - 1).reshape(-1, sides)[: mesh.cell_set.size]
 
 
 def refined(mesh: Mesh, marked: np.ndarray) -> tuple[Mesh, np.ndarray]:

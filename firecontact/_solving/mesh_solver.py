@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from firecontact._accuracy.estimate import coarse_mesh_warning, largest_displacement, mesh_order_warning
 from firecontact._algebra.options import PetscOptions
 from firecontact._contact.coulomb import Coulomb
 from firecontact._contact.law import LawFactory
@@ -21,6 +22,7 @@ from firecontact._results.probes import check_probes, probe_results
 from firecontact._runtime.errors import InputError, SolverError, suggest
 from firecontact._runtime.memory import small_pages
 from firecontact._runtime.progress import Progress
+from firecontact._runtime.types import Function
 from firecontact._solving.distance import distance
 from firecontact._solving.load_path import Callback, LoadPath, Reached, StepFailed
 from firecontact._solving.plausibility import doubts
@@ -103,10 +105,15 @@ class _Run:
         self._progress = workspace.request.progress
         self._steps: list[Solution] = []
         self._doubts: dict[str, str] = {}
+        # The largest displacement so far. An unloaded body keeps noise in proportion to it.
+        self._travel = 0.0
 
     def solution(self, warm_start: bool, on_step: Callable[[Solution], None] | None) -> Solution:
         """Return the end of the last step. If a later step fails, return the last finished one, marked as a part."""
-        count = len(self._problem.steps)
+        count, model, warm = len(self._problem.steps), self._workspace.model, self._workspace.warm
+        if warm_start and warm is not None:
+            self._travel = largest_displacement(model, warm.nodal)
+        del warm  # The load path frees it.
         try:
             for reached in self._path.follow(warm_start):
                 if not reached.outcome.converged and self._steps:
@@ -143,7 +150,7 @@ class _Run:
             history=tuple(path.history),
             steps=tuple(self._steps),
             increments=tuple(path.increments),
-            warnings=(*self._workspace.warnings, *path.warnings, *path.setup.warnings, *self._doubts.values()),
+            warnings=(*self._workspace.warnings, *path.warnings, *path.setup.warnings, *self._warnings()),
             seconds=max(comm.allgather(seconds), key=lambda own: own["solve"]),
         )
 
@@ -154,6 +161,21 @@ class _Run:
             self._progress.warn(message)
             self._progress.take_warnings()
 
+    def _warnings(self) -> tuple[str, ...]:
+        """Return the doubts so far. That of a coarse mesh comes last, since the others may name its cause."""
+        return tuple(self._doubts[kind] for kind in sorted(self._doubts, key=lambda kind: kind == "coarse"))
+
+    def _error_estimate(self, reached: Reached, stress: Function, hoop_stress: Function | None) -> float:
+        """Estimate the relative error of the stress at the end of a step, and warn if the mesh does not suit."""
+        workspace, model = self._workspace, self._workspace.model
+        self._travel = max(self._travel, largest_displacement(model, reached.end.solved.nodal))
+        estimate = workspace.error_estimator(stress, hoop_stress).estimate(stress, hoop_stress, self._travel)
+        if message := mesh_order_warning(model):
+            self._warn("order", message)
+        if estimate.is_too_coarse and reached.outcome.converged and not workspace.request.settings.accuracy:
+            self._warn("coarse", coarse_mesh_warning(model, estimate.relative))
+        return estimate.relative
+
     def _at(self, reached: Reached) -> Solution:
         model, request, setup, end = self._workspace.model, self._workspace.request, self._path.setup, reached.end
         if reached.outcome.converged:
@@ -161,6 +183,7 @@ class _Run:
                 self._warn(kind, message)
         displacement, (young, poisson) = model.displacement(end.state), self._problem._cell_materials
         stress, hoop_stress = model.stress(end.state, displacement), model.hoop_stress(end.state, displacement)
+        error_estimate = self._error_estimate(reached, stress, hoop_stress)
         return Solution(
             problem=reached.problem,
             displacement=displacement,
@@ -174,6 +197,7 @@ class _Run:
             reactions=end.reactions,
             probes=probe_results(reached.problem, displacement, stress, hoop_stress),
             strain_energy=end.strain_energy,
+            error_estimate=error_estimate,
             checks={check.name: check.value for check in end.checks},
             converged=reached.outcome.converged,
             message=reached.outcome.message,
@@ -181,6 +205,6 @@ class _Run:
             dofs=model.dofs,
             reduced_dofs=setup.strategy.reduced_dofs,
             settings=asdict(request.settings) | request.discretization.settings | setup.choices,
-            warnings=tuple(self._doubts.values()),
+            warnings=self._warnings(),
             seconds={"solve": time.perf_counter() - self._started},
         )

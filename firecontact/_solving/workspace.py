@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firecontact._accuracy.estimate import ErrorEstimator
 from firecontact._contact.constraints import ContactUnknowns
 from firecontact._contact.geometry import ContactGeometry
 from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.rigid import RigidModes
 from firecontact._problem.problem import Problem
+from firecontact._runtime.types import Function
 from firecontact._strategies.setup import Request, Setup
 
 
@@ -32,6 +34,7 @@ class Workspace:
         self._body = [values.copy() for values in _body_of(problem)]
         self.setup: Setup | None = None
         self.warm: WarmStart | None = None
+        self._estimator: ErrorEstimator | None = None
 
     def suits(self, problem: Problem) -> bool:
         return not self.model.comm.allreduce(not all(map(np.array_equal, _body_of(problem), self._body)))
@@ -47,6 +50,12 @@ class Workspace:
             setup = Setup(self.model, problem, geometry, unknowns, self.request)
         self.setup = setup
         return setup, False
+
+    def error_estimator(self, stress: Function, hoop_stress: Function | None) -> ErrorEstimator:
+        """Return the estimator for this model. It is built from the first stress, which shows the model's spaces."""
+        if self._estimator is None:
+            self._estimator = ErrorEstimator(self.model, stress, hoop_stress)
+        return self._estimator
 
 
 def _body_of(problem: Problem) -> list[np.ndarray]:
