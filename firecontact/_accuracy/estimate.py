@@ -18,10 +18,9 @@ from firecontact._runtime.types import Function
 # constant stress show nearly all of their error in the jumps, and other elements about two thirds.
 _ERROR_PER_JUMP_OF_P1_TRIANGLES, _ERROR_PER_JUMP = 1.1, 1.4
 # From this relative error on, the stiffness is wrong by about a tenth, since that goes with the square.
-_LARGE_ERROR = 0.3
-_LARGE_MEAN_ERROR = 0.3
-# Rounding moves each node by up to this share of the largest displacement.
-_ROUNDING = 100 * np.finfo(float).eps
+_LARGE_ERROR = 1 / 3
+# Rounding leaves a force on each node: up to this share of its stiffness times the largest displacement.
+_ROUNDING = 10 * np.finfo(float).eps
 # An iteration leaves a deformation of up to this share of the largest displacement in a body that has none.
 _UNRESOLVED = 1e-6
 # So many cells of a rank are enough to find the size of the displacements.
@@ -43,10 +42,7 @@ class ErrorEstimator:
         self._jumps = FacetJumps(model, stress, hoop_stress)
         has_p1_triangles = self._jumps.degree == 0 and model.dimension == 2
         self._error_per_jump = _ERROR_PER_JUMP_OF_P1_TRIANGLES if has_p1_triangles else _ERROR_PER_JUMP
-        volume, of_nodes = summed(model.comm, [model.volumes.sum(), model.node_stiffness.sum()])
-        of_body = extremes(model.comm, model.shear)[0] * volume / model.size**2
-        # Times a squared displacement, this is the ∫σ:Aσ that noise alone can have.
-        self._noise_stiffness = _ROUNDING**2 * of_nodes + _UNRESOLVED**2 * of_body
+        self._noise_stiffness = _noise_stiffness(model)
 
     def estimate(self, stress: Function, hoop_stress: Function | None, travel: float) -> ErrorEstimate:
         """Estimate the error of a stress. `travel` is the largest displacement on the way to it, which sets its noise.
@@ -61,13 +57,22 @@ class ErrorEstimator:
         relative = self._relative(np.sqrt(jump_square), np.sqrt(stress_square))
         if relative <= _LARGE_ERROR:
             return ErrorEstimate(relative)
+        # A singular point can hold much of the energy and of its error, while the mesh suits the rest of the body.
         mean = self._relative(*self._jumps.sizes(stress, hoop_stress))
-        return ErrorEstimate(relative, is_too_coarse=mean > _LARGE_MEAN_ERROR)
+        return ErrorEstimate(relative, is_too_coarse=mean > _LARGE_ERROR)
 
     def _relative(self, jump: float, stress: float) -> float:
         """Return the error over the exact stress, taking the error to be orthogonal to the computed one."""
         error = self._error_per_jump * jump
         return float(error / np.hypot(error, stress))
+
+
+def _noise_stiffness(model: Model) -> float:
+    """Return the ∫σ:Aσ that noise alone can have, over the square of the largest displacement. Collective."""
+    volume, node_squares = summed(model.comm, [model.volumes.sum(), np.square(model.node_stiffness).sum()])
+    # Noise deforms the body where it yields most, so this is its stiffness if it were all of its softest material.
+    body_stiffness = extremes(model.comm, model.shear)[0] * volume / model.size**2
+    return float(_ROUNDING**2 * node_squares / body_stiffness + _UNRESOLVED**2 * body_stiffness)
 
 
 def largest_displacement(model: Model, nodal: np.ndarray) -> float:
@@ -76,15 +81,19 @@ def largest_displacement(model: Model, nodal: np.ndarray) -> float:
     return extremes(model.comm, abs(sample))[1]
 
 
-def coarse_mesh_warning(model: Model, error: float) -> str:
+def coarse_mesh_warning(model: Model, error: float, is_multiscale: bool) -> str:
     """Return what to do about a large relative `error`."""
-    finding = f"the mesh is too coarse: the error in stress is estimated at {error:.0%}"
+    sentences = [f"the mesh is too coarse: the error in stress is estimated at {error:.0%}."]
     if _has_linear_displacements(model):
-        return (
-            f"{finding}. Elements of degree 1 are too stiff, most of all in bending. "
-            "Set solver.degree = 2, refine the mesh, or set solver.accuracy to have it refined."
-        )
-    return f"{finding}. Refine the mesh, or set solver.accuracy to have it refined."
+        sentences += [
+            "Elements of degree 1 are too stiff, most of all in bending.",
+            "Set solver.degree = 2, refine the mesh, or set solver.accuracy to have it refined.",
+        ]
+    else:
+        sentences.append("Refine the mesh, or set solver.accuracy to have it refined.")
+    if is_multiscale:
+        sentences.append("The multiscale bulk may add to the estimate: also try more `modes` and `oversampling`.")
+    return " ".join(sentences)
 
 
 def mesh_order_warning(model: Model) -> str | None:

@@ -125,28 +125,21 @@ parts_at(const Field *stress, const Field *hoop, const double *moduli, Vector ax
     return parts;
 }
 
-/* Returns the least energy density, as the mean of both sides, of a correction that makes the two sides fit. */
-static inline double misfit(const Parts *a, const Parts *b)
+/* Adds, with a `weight`, two energy densities as the mean of both sides of a facet: to `jump` that of the least
+ * correction which makes the sides fit, and to `energy` that of the stress.
+ */
+static inline void add_densities(const Parts *here, const Parts *there, double weight, double *jump, double *energy)
 {
-    double sum = 0;
-    for (int i = 0; i < DIMENSION; i++) {
-        const double jump = a->stress[i] - b->stress[i];
-        sum += jump * jump / (a->modulus[i] + b->modulus[i]);
+    for (int i = 0; i < PARTS; i++) {
+        const double s = here->stress[i], t = there->stress[i], m = here->modulus[i], n = there->modulus[i];
+        /* Divisions take much of the time, so all terms are brought to one denominator. */
+        const double scale = weight / (2 * m * n * (m + n));
+        if (i < DIMENSION) /* A traction: (s − t)² / (m + n) */
+            *jump += scale * (s - t) * (s - t) * m * n;
+        else /* A strain: (s/m − t/n)² / (1/m + 1/n) */
+            *jump += scale * (s * n - t * m) * (s * n - t * m);
+        *energy += scale * (s * s * n + t * t * m) * (m + n); /* s²/m + t²/n */
     }
-    for (int i = DIMENSION; i < PARTS; i++) {
-        /* The jump of the strain, times both moduli. */
-        const double jump = a->stress[i] * b->modulus[i] - b->stress[i] * a->modulus[i];
-        sum += jump * jump / (a->modulus[i] * b->modulus[i] * (a->modulus[i] + b->modulus[i]));
-    }
-    return sum / 2;
-}
-
-static inline double energy_density(const Parts *parts)
-{
-    double sum = 0;
-    for (int i = 0; i < PARTS; i++)
-        sum += parts->stress[i] * parts->stress[i] / parts->modulus[i];
-    return sum;
 }
 
 /* Sets `sums` to the integrals of the squared jump and the squared stress, and with `roots` also of their roots.
@@ -171,8 +164,7 @@ void integrate_jumps(int64_t cells, int roots, const INDEX *neighbours, const do
             for (int point = 0; point < POINTS; point++) {
                 const Parts here = parts_at(stress, hoop, moduli, axes, cell, side, point);
                 const Parts there = parts_at(stress, hoop, moduli, axes, other, across % SIDES, point);
-                jump += weights[point] * misfit(&here, &there);
-                energy += weights[point] * (energy_density(&here) + energy_density(&there)) / 2;
+                add_densities(&here, &there, weights[point], &jump, &energy);
             }
             const double volume = shares[cell] + shares[other];
             jump_square += volume * jump;

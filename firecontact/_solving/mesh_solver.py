@@ -173,7 +173,7 @@ class _Run:
         if message := mesh_order_warning(model):
             self._warn("order", message)
         if estimate.is_too_coarse and reached.outcome.converged and not workspace.request.settings.accuracy:
-            self._warn("coarse", coarse_mesh_warning(model, estimate.relative))
+            self._warn("coarse", coarse_mesh_warning(model, estimate.relative, self._path.setup.strategy.is_reduced))
         return estimate.relative
 
     def _at(self, reached: Reached) -> Solution:
