@@ -15,7 +15,7 @@ _NO_KINK = 1e-5
 _FACETS_OF_A_FLAT = 4
 # Kinks give the sagitta of a regular mesh. This factor covers irregular triangles, and those on the rim of a face.
 _IRREGULARITY = {2: 1.1, 3: 2.0}
-# A curved node belongs to an edge if the midpoint given with it misses the edge's by less than this share of its length.
+# A curved node belongs to an edge if its midpoint misses the edge's by less than this share of the length.
 _SAME_MIDPOINT = 1e-3
 
 

@@ -82,7 +82,8 @@ def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.nda
 
     The uncertainty is how far, along the normal, the displaced facet misses the displaced nodes. The stress methods
     have no nodes at the vertices, and single ones may move in ways that no cell feels. So their nodes are first
-    replaced by the best linear fit on each facet, and a vertex takes the mean of the fits around it.
+    replaced by the best linear fit on each facet. A vertex takes the mean of the fits around it, and is as uncertain
+    as they scatter.
     """
     vertex, points = _vertex_numbers(whole), whole.barycentric
     if whole.is_continuous:
@@ -93,8 +94,11 @@ def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.nda
         on_axis = whole.area == 0
         moments[on_axis] = points[on_axis].swapaxes(1, 2)
         at_corners = np.linalg.solve(moments @ points, moments @ at_nodes)
-        at_nodes = points @ at_corners
     sums = [np.bincount(vertex.ravel(), component.ravel()) for component in np.moveaxis(at_corners, 2, 0)]
     displacement = np.column_stack(sums) / np.bincount(vertex.ravel())[:, None]
-    missed = dot(at_nodes - points @ displacement[vertex], whole.normal[:, None])
-    return displacement, abs(missed).max(axis=1)
+    if whole.is_continuous:
+        missed = dot(at_nodes - points @ at_corners, whole.normal[:, None])
+        return displacement, abs(missed).max(axis=1)
+    scatter = np.zeros(len(displacement))
+    np.maximum.at(scatter, vertex, abs(dot(at_corners - displacement[vertex], whole.normal[:, None])))
+    return displacement, scatter[vertex].max(axis=1)
