@@ -6,13 +6,17 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice
 from pathlib import Path
+from queue import SimpleQueue
 
 from tqdm import tqdm
 
 from firecontact._launch import environment
+from stress.seeds import ASSEMBLY, CORNER, FIRST_SEED, SMOOTH, family_of, ranks_of
 from stress.trial import RECORD_PREFIX
-from stress.verdict import Record, Verdict, ranks_of
+from stress.verdict import Record, Verdict
 
 _LEAST_CONVERGED = 0.995
 _GOOD = (Verdict.RIGHT, Verdict.REFUSED_RIGHTLY)
@@ -39,7 +43,42 @@ def run(seeds: list[int], ranks: int, verbose: bool = False) -> Iterator[Record]
                 else:
                     print(line, end="", flush=True)
         if waiting:
-            yield Record(waiting.pop(0), "", Verdict.CRASHED, f"the process ended with status {process.returncode}")
+            seed = waiting.pop(0)
+            yield Record(seed, family_of(seed), Verdict.CRASHED, f"the process ended with status {process.returncode}")
+
+
+def run_side_by_side(seeds: list[int], ranks: int, jobs: int) -> Iterator[Record]:
+    """Deal the cases out to `jobs` runs at once, and yield the records as they come."""
+    records: SimpleQueue[Record | None] = SimpleQueue()
+
+    def job(share: list[int]) -> None:
+        try:
+            for record in run(share, ranks):
+                records.put(record)
+        finally:
+            records.put(None)
+
+    with ThreadPoolExecutor(jobs) as pool:
+        futures = [pool.submit(job, seeds[first::jobs]) for first in range(jobs)]
+        for _ in futures:
+            yield from iter(records.get, None)
+        for future in futures:
+            future.result()
+
+
+def choose_seeds(first: int, cases: int, family: str | None = None) -> list[int]:
+    """Return so many seeds from the `first` on, of all families or of one."""
+    return list(islice((seed for seed in count(first) if family in (None, family_of(seed))), cases))
+
+
+def by_family(records: list[Record]) -> str:
+    """Return a line for each family, with its number of cases and their verdicts."""
+    lines = []
+    for family in sorted({record.family for record in records}):
+        counts = Counter(record.verdict for record in records if record.family == family)
+        verdicts = "; ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+        lines.append(f"{counts.total():6d}  {family:18}  {verdicts}")
+    return "\n".join(lines)
 
 
 def summary(records: list[Record]) -> tuple[str, bool]:
@@ -49,6 +88,8 @@ def summary(records: list[Record]) -> tuple[str, bool]:
     share = counts[Verdict.RIGHT] / solvable if solvable else 1.0
     lines = [f"{counts[verdict]:6d}  {verdict}" for verdict in Verdict]
     lines.append(f"Of {solvable} cases with a solution, {share:.1%} are right.")
+    with_corners = sum(record.has_corners_or_bodies for record in records) / max(len(records), 1)
+    lines.append(f"Of all {len(records)} cases, {with_corners:.1%} have corners or several bodies.")
     return "\n".join(lines), share >= _LEAST_CONVERGED and not counts[Verdict.WRONG] and not counts[Verdict.CRASHED]
 
 
@@ -61,28 +102,32 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m stress", description=__doc__)
     parser.add_argument("--seed", type=int, help="replay this case, with its data and the solver's progress")
     parser.add_argument("--cases", type=int, default=1000, help="how many cases to run")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--every", type=int, default=1, help="the step between seeds; 15 stays in one family")
+    parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed")
+    parser.add_argument("--family", choices=sorted({*SMOOTH, *CORNER, *ASSEMBLY}), help="draw from this family alone")
+    parser.add_argument("--jobs", type=int, default=1, help="run the cases of one rank in this many processes")
     parser.add_argument("--ranks", type=int, help="use this many ranks for every case")
     arguments = parser.parse_args()
+    if arguments.jobs < 1 or arguments.cases < 1:
+        parser.error("--jobs and --cases must be at least 1")
     if arguments.seed is not None:
         ranks = arguments.ranks or ranks_of(arguments.seed)
         (record,) = run([arguments.seed], ranks, verbose=True)
         print(_line(record, ranks))
         return int(record.verdict not in _GOOD)
 
-    seeds = range(arguments.first, arguments.first + arguments.cases * arguments.every, arguments.every)
+    seeds = choose_seeds(arguments.first, arguments.cases, arguments.family)
     records = []
     with tqdm(total=len(seeds), disable=None) as bar:
         for ranks in sorted({arguments.ranks or ranks_of(seed) for seed in seeds}):
-            for record in run([seed for seed in seeds if (arguments.ranks or ranks_of(seed)) == ranks], ranks):
+            chosen = [seed for seed in seeds if (arguments.ranks or ranks_of(seed)) == ranks]
+            for record in run_side_by_side(chosen, ranks, arguments.jobs if ranks == 1 else 1):
                 records.append(record)
                 bar.update()
                 if record.verdict not in _GOOD:
                     bar.write(_line(record, ranks))
                     sys.stdout.flush()
     text, passed = summary(records)
-    print(text)
+    print(by_family(records), text, sep="\n\n")
     return int(not passed)
 
 

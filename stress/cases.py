@@ -1,23 +1,19 @@
 """Draws a case from a seed. A family of cases is a function that returns a scene, and a judge if it has a solution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from scipy.linalg import expm
+from stress import assembly_families, corner_families, smooth_families
+from stress.dice import Dice, Drawn
+from stress.judges import Judge
+from stress.scene import Frame, Scene
+from stress.seeds import ASSEMBLY, CORNER, SMOOTH, family_of
 
-from stress.grids import LEFT, RIGHT, SECOND, Grid, bottom, box, ring, sector
-from stress.judges import ClosedForm, Dense, Invariance, Judge
-from stress.scene import Frame, Hold, Scene, Stage, Wall
-
-_ELEMENTS: dict[str, dict[str, Any]] = {
-    "P1": {"discretization": "primal", "degree": 1},
-    "P2": {"discretization": "primal", "degree": 2},
-    "JM": {"discretization": "mixed"},
-    "AW": {"discretization": "mixed", "element": "arnold-winther"},
-    "P1-CEM": {"discretization": "primal-cem"},
-    "JM-CEM": {"discretization": "mixed-cem"},
+FAMILIES: dict[str, Callable[[Dice], Drawn]] = {
+    name: getattr(module, name)
+    for module, names in ((smooth_families, SMOOTH), (corner_families, CORNER), (assembly_families, ASSEMBLY))
+    for name in names
 }
 
 
@@ -30,262 +26,12 @@ class Case:
     frame: Frame
     settings: dict[str, Any]
     judge: Judge | None
-
-
-class Dice:
-    """The random choices of one case. A family may narrow `settings`, and keep the frame from turning or shifting."""
-
-    def __init__(self, seed: int) -> None:
-        self.random = np.random.default_rng(seed)
-        self.dimension = self.pick(2, 2, 2, 3)
-        self.strain = self.scale(1e-5, 3e-3)
-        self.turns = self.shifts = True
-        self.settings: dict[str, Any] = {}
-        self.element("P1", "P2", "JM")
-
-    def pick(self, *choices: Any) -> Any:
-        return choices[self.random.integers(len(choices))]
-
-    def chance(self, probability: float) -> bool:
-        return bool(self.random.random() < probability)
-
-    def between(self, low: float, high: float) -> float:
-        return float(self.random.uniform(low, high))
-
-    def scale(self, low: float, high: float) -> float:
-        return float(np.exp(self.between(np.log(low), np.log(high))))
-
-    def element(self, *names: str) -> None:
-        """Choose the settings anew, with one of the named elements."""
-        name = self.pick(*(name for name in names if name != "AW" or self.dimension == 2))
-        self.settings = _ELEMENTS[name] | {
-            "enforcement": self.pick("penalty", "exact"),
-            "strategy": "hybrid" if "CEM" in name else self.pick("hybrid", "monolithic"),
-            "linear_solver": "iterative" if name != "AW" and self.chance(0.2) else "auto",
-        }
-        if self.settings["enforcement"] == "penalty" and self.chance(0.4):
-            self.settings["penalty"] = self.scale(1e4, 1e9)
-
-    @property
-    def up(self) -> np.ndarray:
-        return np.eye(self.dimension)[-1]
-
-    @property
-    def zero(self) -> np.ndarray:
-        return np.zeros(self.dimension)
-
-    def sideways(self) -> np.ndarray:
-        """Return a level unit vector."""
-        vector = self.random.normal(size=self.dimension) * (1 - self.up)
-        return vector / np.linalg.norm(vector)
-
-    def block(self, height: float, hole: bool = False) -> Grid:
-        """Return a box of width 1."""
-        if self.dimension == 3:
-            return box((3, 2, 3) if hole else (self.pick(2, 3), 2, 2), (1, 1, height), self.random, hole)
-        return box((self.pick(5, 6, 9, 12), self.pick(3, 4, 5)), (1, height), self.random, hole)
-
-    def scene(self, grid: Grid, *stages: Stage, mixture: bool = False, force: Any = 0.0) -> Scene:
-        """Return a scene of one material with the modulus 1, or of a `mixture` with a stiffer one."""
-        count, is_mixed = len(grid.cells), "mixed" in self.settings["discretization"]
-        young = np.ones(count)
-        poisson = np.full(count, self.pick(0.0, 0.2, 0.3, 0.3, 0.45, -0.3))
-        if mixture and self.chance(0.6):
-            young[self.random.random(count) < self.between(0.1, 0.5)] = self.scale(2, 1e4)
-        if mixture and self.chance(0.25):
-            poisson[young == 1] = 0.4999 if is_mixed else 0.49
-        plane = "stress" if self.dimension == 2 and self.chance(0.25) else "strain"
-        return Scene(grid, young, poisson, np.broadcast_to(force, (count, self.dimension)), list(stages), plane)
-
-    def frame(self) -> Frame:
-        d, spin = self.dimension, self.random.normal(size=(self.dimension,) * 2)
-        rotation = expm(spin - spin.T) if self.turns and self.chance(0.5) else np.eye(d)
-        shift = self.random.normal(size=d) * self.pick(0, 1, 30) * self.shifts
-        return Frame(self.pick(1, 1e-6, 1e-3, 0.1, 1e3), self.pick(1, 1e-3, 2.1e5, 2.1e11), rotation, shift)
-
-
-Drawn = tuple[Scene, Judge | None]
-
-
-def _obstacles(dice: Dice) -> list[Wall]:
-    """Return what lies below a block of width 1, within about the typical strain."""
-    d, gap, centre = dice.dimension, dice.strain * dice.pick(0, 0, dice.between(-0.5, 0.8)), (1 - dice.up) / 2
-    kind = dice.pick("gap", "plane", "sphere", "groove")
-    if kind == "gap":
-        return [Wall(bottom(d), "gap", size=gap)]
-    if kind == "sphere":
-        radius = dice.scale(0.02, 1) / dice.strain
-        return [Wall(bottom(d), "sphere", centre + 0.2 * dice.sideways() - (radius + gap) * dice.up, size=radius)]
-    tilt = dice.sideways() * dice.strain * dice.between(0.2, 3)
-    walls = [Wall(bottom(d), "plane", centre - gap * dice.up, dice.up + tilt)]
-    return walls + [Wall(bottom(d) + 1, "plane", 3 * dice.up, tilt - dice.up)] * (kind == "groove")
-
-
-def pushed_block(dice: Dice) -> Drawn:
-    """A block, perhaps with a hole, is moved against an obstacle."""
-    d, grid = dice.dimension, dice.block(dice.scale(0.3, 2), hole=dice.chance(0.3))
-    push = dice.strain * (dice.between(0, 1) * dice.sideways() - dice.up)
-    force = dice.strain * dice.random.normal(size=(len(grid.cells), d)) * dice.pick(0, 3)
-    stage = Stage([Hold(bottom(d) + 1, push)], _obstacles(dice)[:1])
-    scene = dice.scene(grid, stage, mixture=True, force=force)
-    return scene, Dense(scene, dice.settings, dice.strain)
-
-
-def pressed_block(dice: Dice) -> Drawn:
-    """A block that is clamped at its sides is loaded beside a wall, as in the paper's models."""
-    d, grid = dice.dimension, dice.block(dice.scale(0.5, 1.5), hole=dice.chance(0.3))
-    holds = [Hold(LEFT, dice.zero), Hold(RIGHT, dice.zero, normal=dice.chance(0.5))]
-    waves = np.sin(dice.between(3, 12) * grid.points[grid.cells].mean(axis=1)[:, :1] + dice.between(0, 6))
-    stage = Stage(holds, [Wall(bottom(d), "gap", size=dice.strain * dice.pick(0, 0.05))])
-    scene = dice.scene(grid, stage, mixture=True, force=5 * dice.strain * (waves - 0.3) * dice.up)
-    return scene, Dense(scene, dice.settings, dice.strain, with_force=False)
-
-
-def touching_block(dice: Dice) -> Drawn:
-    """A block is stretched along a floor that it touches with no force."""
-    d, grid = dice.dimension, dice.block(dice.scale(0.3, 2))
-    holds = [Hold(LEFT, dice.zero), Hold(RIGHT, dice.strain * np.eye(d)[0])]
-    scene = dice.scene(grid, Stage(holds, [Wall(bottom(d), "plane", dice.zero, dice.up)]))
-    scene = replace(scene, poisson=0 * scene.poisson)
-    return scene, ClosedForm(1e-4, energy=dice.strain**2 * grid.points[:, -1].max() / 2)
-
-
-def loose_block(dice: Dice) -> Drawn:
-    """Only obstacles, near and distant, hold a block up. If the load lifts it, there is no solution."""
-    d, grid = dice.dimension, dice.block(dice.scale(0.3, 1.5), hole=dice.chance(0.3))
-    rollers = [Hold(marker, dice.zero, normal=True) for marker in range(1, bottom(d), 2)] * dice.chance(0.6)
-    floor = Wall(bottom(d), "plane", -dice.strain * dice.pick(0, 0, 1, 30) * dice.up, dice.up)
-    walls = _obstacles(dice) if rollers else [floor]
-    if dice.chance(0.4):
-        walls.append(Wall(RIGHT, "plane", dice.scale(1.05, 100) * np.eye(d)[0], -np.eye(d)[0]))
-    lifts = len(walls) == 1 and dice.chance(0.3)
-    load = dice.strain * (-1 if lifts else 1)
-    force = -load * dice.random.uniform(0, 2, (len(grid.cells), 1)) * dice.up
-    tractions = {bottom(d) + 1: dice.pick(load, -load * dice.up)} if dice.chance(0.5) else {}
-    scene = dice.scene(grid, Stage(rollers, walls, tractions), mixture=True, force=force)
-    return scene, None if lifts else Dense(scene, dice.settings, dice.strain)
-
-
-def slender_strip(dice: Dice) -> Drawn:
-    """A cantilever sags onto a table."""
-    # Past this slenderness, rounding spoils the dense solution of the stress method.
-    dice.dimension, slenderness = 2, dice.scale(10, 80 if dice.settings["discretization"] == "mixed" else 300)
-    grid = box((dice.pick(20, 40, 60), dice.pick(1, 2)), (1, 1 / slenderness))
-    gap = dice.strain * dice.between(0.5, 5)
-    # Without the table, the tip would sag by 3/2 of the weight times the slenderness squared.
-    weight = gap / (1.5 * slenderness**2) * dice.scale(0.5, 3000)
-    wall = dice.pick(Wall(3, "gap", size=gap), Wall(3, "plane", -gap * dice.up, dice.up))
-    scene = dice.scene(grid, Stage([Hold(LEFT, dice.zero)], [wall]), force=-weight * dice.up)
-    return scene, Dense(scene, dice.settings, gap / slenderness**2)
-
-
-def curved_shoe(dice: Dice) -> Drawn:
-    """Part of a ring is pushed onto a plane."""
-    dice.dimension = 2
-    grid = sector((dice.pick(8, 11, 16), 3), (1, dice.between(0.4, 0.8)), dice.between(0.5, 2))
-    depth = dice.scale(1e-3, 1e-2)
-    stage = Stage([Hold(4, -depth * dice.up)], [Wall(3, "plane", -dice.up, dice.up)])
-    scene = dice.scene(grid, stage, mixture=True)
-    return scene, Dense(scene, dice.settings, depth, onto_surface=lambda x: x / np.linalg.norm(x, axis=1)[:, None])
-
-
-def press_fit(dice: Dice) -> Drawn:
-    """A loose ring sits on a rigid shaft, with an interference that may be far below the sagitta (Lamé)."""
-    dice.dimension = 2
-    dice.element("P2", "JM", "AW")
-    outer, wall = dice.between(1.3, 2), Wall(3, "sphere", dice.zero, size=1 + dice.strain)
-    scene = dice.scene(ring((dice.pick(40, 53), 3), (1, outer)), Stage([], [wall]))
-    poisson = scene.poisson[0]
-    inner = (1 - poisson) / (1 + poisson) if scene.plane == "stress" else 1 - 2 * poisson
-    pressure = dice.strain * (outer**2 - 1) / ((1 + poisson) * (inner + outer**2))
-    return scene, ClosedForm(0.02, energy=np.pi * pressure * dice.strain)
-
-
-def stack(dice: Dice) -> Drawn:
-    """One or two blocks are squeezed evenly by a pressure or a tool, perhaps after a detour. The stress is uniform."""
-    dice.element("P1", "P2", "JM", "AW")
-    d, count, pressure = dice.dimension, dice.pick(1, 2, 2), min(dice.strain, 1e-4)
-    heights, moduli = dice.random.uniform(0.3, 1, count), np.array([1, dice.scale(1, 100)])[:count]
-    grids = [dice.block(height) for height in heights]
-    grid = grids[0] + grids[1].mapped(lambda x: x + heights[0] * dice.up) if count == 2 else grids[0]
-    scene = dice.scene(grid)
-    scene = replace(scene, young=np.repeat(moduli, [len(part.cells) for part in grids]))
-    if d == 2 and dice.settings.get("element") is None and dice.chance(0.25):
-        scene, dice.turns, dice.shifts = replace(scene, plane="axisymmetric"), False, False
-    area, is_plane_strain = np.pi if scene.plane == "axisymmetric" else 1, d == 2 and scene.plane == "strain"
-    travel = pressure * (heights / moduli).sum() * (1 - is_plane_strain * scene.poisson[0] ** 2)
-
-    sides = [SECOND * body + side for body in range(count) for side in range(1, bottom(d), 2)]
-    holds = [Hold(side, dice.zero, normal=True) for side in sides if scene.plane != "axisymmetric"]
-    pair = dice.pick((bottom(d) + 1, SECOND + bottom(d)), (SECOND + bottom(d), bottom(d) + 1))
-    walls = [Wall(bottom(d), "plane", dice.zero, dice.up), Wall(pair[0], "against", other=pair[1])][:count]
-    lid, drive = SECOND * (count - 1) + bottom(d) + 1, dice.pick("pressure", "move", "force")
-    dice.turns &= drive != "force"
-    tool = Wall(lid, "plane", heights.sum() * dice.up, -dice.up)
-
-    def stage(share: float) -> Stage:
-        if drive == "pressure":
-            return Stage(holds, walls, {lid: share * pressure})
-        amount = -share * (travel if drive == "move" else pressure * area) * dice.up
-        return Stage(holds, [*walls, replace(tool, move=amount) if drive == "move" else replace(tool, force=amount)])
-
-    stages = [stage(share) for share in dice.pick([1], [1], [2, 1], [0.3, 0, 1])]
-    return replace(scene, stages=stages), ClosedForm(0.003, energy=pressure * travel * area / 2)
-
-
-def dragged_block(dice: Dice) -> Drawn:
-    """A block is pressed on a rough floor and dragged far, perhaps back again. The force lies on the cone."""
-    dice.element("P1", "P2", "JM")
-    d, friction, depth, along = dice.dimension, dice.between(0.05, 0.8), min(dice.strain, 2e-5), dice.sideways()
-    walls = [Wall(bottom(d), "plane", dice.zero, dice.up, friction=friction)]
-    path = dice.pick([1], [0, 1], [0, -1, 1])
-    stages = [Stage([Hold(bottom(d) + 1, depth * (300 * way * along - dice.up))], walls) for way in path]
-    return dice.scene(dice.block(dice.between(0.2, 0.5)), *stages), ClosedForm(0.01, ratio=-friction * along[:-1])
-
-
-def block_on_slope(dice: Dice) -> Drawn:
-    """Friction alone holds a block against its slanted weight, unless that is past the cone."""
-    dice.element("P1", "P2", "JM")
-    friction, height, slides = dice.between(0.1, 1.2), dice.between(0.2, 0.4), dice.chance(0.25)
-    slope = friction * (dice.between(1.1, 1.5) if slides else dice.between(0, 0.9))
-    weight = dice.strain * (slope * dice.sideways() - dice.up)
-    stage = Stage([], [Wall(bottom(dice.dimension), "plane", dice.zero, dice.up, friction=friction)])
-    scene = dice.scene(dice.block(height), stage, mixture=True, force=weight)
-    return scene, None if slides else ClosedForm(1e-3, force=-weight * height)
-
-
-def twins(dice: Dice) -> Drawn:
-    """A block is pressed and sheared on an obstacle or a second block, with or without friction."""
-    dice.element("P1", "P2", "JM", "AW", "P1", "P2", "JM", "P1-CEM", "JM-CEM")
-    d, grid, friction = dice.dimension, dice.block(dice.between(0.4, 1)), dice.pick(0, dice.between(0.1, 1))
-    friction *= dice.settings.get("element") != "arnold-winther"  # It refuses friction.
-    wall, holds = _obstacles(dice)[0], []
-    if dice.chance(0.5):
-        grid += dice.block(0.5).mapped(lambda x: x * (1.4 - 0.4 * dice.up) - 0.2 - 0.3 * dice.up)
-        wall, holds = Wall(bottom(d), "against", other=SECOND + bottom(d) + 1), [Hold(SECOND + bottom(d), dice.zero)]
-    pushes = [dice.strain * (way * dice.sideways() - dice.up) for way in dice.pick([0.5], [0, 1], [1, 0.2])]
-    stages = [Stage([Hold(bottom(d) + 1, push), *holds], [replace(wall, friction=friction)], {}, 2) for push in pushes]
-    scene = dice.scene(grid, *stages, mixture=True)
-    if "cem" in dice.settings["discretization"]:
-        # The coarse grid follows the axes and the strip, and so does the multiscale error.
-        dice.turns = dice.shifts = False
-        return scene, Invariance(scene, dice.settings, dice.strain)
-    other = {"strategy": dice.pick("hybrid", "monolithic"), "linear_solver": "direct"}
-    distant = Wall(RIGHT, "plane", 5 * np.eye(d)[0], -np.eye(d)[0]) if dice.chance(0.5) else None
-    # Without friction, the way to the last loads does not matter either.
-    twin = scene if friction else replace(scene, stages=[replace(stages[-1], increments=None)])
-    return scene, Invariance(twin, dice.settings | other, dice.strain, distant)
-
-
-# The seed picks the family by its remainder, so a run of this many seeds has them all.
-FAMILIES: tuple[Callable[[Dice], Drawn], ...] = (
-    *(pushed_block, pressed_block, touching_block, loose_block, slender_strip, curved_shoe, press_fit),
-    *(stack, dragged_block, block_on_slope, twins, pushed_block, loose_block, stack, twins),
-)
+    has_corners_or_bodies: bool
 
 
 def draw(seed: int) -> Case:
     """Return the case of a seed."""
-    dice, family = Dice(seed), FAMILIES[seed % len(FAMILIES)]
-    scene, judge = family(dice)
-    return Case(family.__name__, scene, dice.frame(), dice.settings, judge)
+    dice, family = Dice(seed), family_of(seed)
+    scene, judge = FAMILIES[family](dice)
+    has_several_bodies = bool(scene.grid.bodies.any())
+    return Case(family, scene, dice.frame(), dice.settings, judge, dice.touches_with_corner or has_several_bodies)

@@ -3,21 +3,34 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
+from math import factorial
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 LEFT, RIGHT = 1, 2
 HOLE = 9
-# The markers of a second body are greater by this much.
+# The markers of each further body are greater by this much.
 SECOND = 10
 
 
 def bottom(dimension: int) -> int:
     """Return the marker of a box's lowest side. That of its top is the next one."""
     return 2 * dimension - 1
+
+
+def top(dimension: int) -> int:
+    """Return the marker of a box's highest side."""
+    return 2 * dimension
+
+
+def bodies_of(markers: int | tuple[int, ...]) -> list[int]:
+    """Return the numbers of the bodies that bear one or several markers."""
+    return sorted(set((np.atleast_1d(markers) // SECOND).tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +45,27 @@ class Grid:
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    @property
+    def volumes(self) -> np.ndarray:
+        """The volume of each cell."""
+        corners = self.points[self.cells]
+        return abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(self.dimension)
+
+    @property
+    def bodies(self) -> np.ndarray:
+        """The number of each cell's body. Bodies count from 0, in the order in which they were added."""
+        first, others = np.repeat(self.cells[:, 0], self.dimension), self.cells[:, 1:].ravel()
+        edges = coo_array((np.ones(len(first)), (first, others)), shape=(len(self.points),) * 2)
+        return connected_components(edges, directed=False)[1][self.cells[:, 0]]
+
+    def without(self, removed: np.ndarray) -> "Grid":
+        """Return the grid less the cells of a mask. The facets that this lays bare have the marker HOLE."""
+        known = dict(zip(map(tuple, np.sort(self.facets, axis=1)), self.markers, strict=True))
+        cells = self.cells[~removed]
+        facets, used = _outer_facets(cells), np.unique(cells)
+        markers = np.array([known.get(tuple(facet), HOLE) for facet in facets])
+        return Grid(self.points[used], np.searchsorted(used, cells), np.searchsorted(used, facets), markers)
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Grid":
         """Return the grid with its points moved."""

@@ -9,27 +9,31 @@ import numpy as np
 
 import firecontact as fc
 from stress.grids import Grid
+from stress.quadratics import fit
+
+Markers = int | tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Hold:
-    """A support. With `normal` it is a roller."""
+    """A support. With `normal` it is a roller. In 2D, `angle` adds a linearized rotation about the origin."""
 
-    marker: int
+    marker: Markers
     value: Any
     normal: bool = False
+    angle: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Wall:
     """A contact of the `kind` "gap" (of a `size`), "plane", "sphere" (of the radius `size`), or "against" `other`."""
 
-    marker: int
+    marker: Markers
     kind: str
     point: Any = None
     normal: Any = None
     size: float = 0.0
-    other: int = 0
+    other: Markers = 0
     friction: float = 0.0
     move: Any = None
     force: Any = None
@@ -87,11 +91,20 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A solution in the terms of its scene: the `force` of all contacts, and the mean `stress` of each grid cell."""
+    """A solution in the terms of its scene: the `force` of all contacts, and the mean `stress` of each grid cell.
+
+    `contact_forces` (walls, d) act on each wall's `marker`, and `normal_forces` (walls) integrate its pressure.
+    `reactions` (holds, d) act on the bodies. `displacement` (cells, n, d) is a quadratic on each grid cell, as
+    `stress.quadratics` writes it. The dense solution has none of these four.
+    """
 
     energy: float
     force: np.ndarray
     stress: np.ndarray
+    contact_forces: Any = None
+    normal_forces: Any = None
+    reactions: Any = None
+    displacement: Any = None
 
 
 def centroids(mesh: Any) -> np.ndarray:
@@ -116,6 +129,18 @@ def _force_unit(scene: Scene, frame: Frame) -> float:
     return frame.modulus * frame.length ** (2 if scene.plane == "axisymmetric" else scene.grid.dimension - 1)
 
 
+def _boundary(markers: Markers) -> int | list[int]:
+    return list(markers) if isinstance(markers, tuple) else markers
+
+
+def _support(hold: Hold, frame: Frame, mesh: Any) -> fc.Support:
+    value = frame.turn(hold.value, frame.length)
+    if hold.angle is not None:
+        arm = fd.SpatialCoordinate(mesh) - fd.Constant(frame.place(np.zeros(2)))
+        value = fd.Constant(value) + fd.Constant(hold.angle) * fd.perp(arm)
+    return fc.Support(_boundary(hold.marker), value, ["normal"] if hold.normal else None)
+
+
 def _contact(wall: Wall, frame: Frame, force_unit: float) -> fc.Contact:
     obstacle: Any
     if wall.kind == "gap":
@@ -125,9 +150,9 @@ def _contact(wall: Wall, frame: Frame, force_unit: float) -> fc.Contact:
     elif wall.kind == "sphere":
         obstacle = fc.Sphere(frame.place(wall.point), wall.size * frame.length)
     else:
-        obstacle = fc.Against(wall.other)
+        obstacle = fc.Against(_boundary(wall.other))
     move, force = frame.turn(wall.move, frame.length), frame.turn(wall.force, force_unit)
-    return fc.Contact(wall.marker, obstacle, friction=wall.friction, move=move, force=force)
+    return fc.Contact(_boundary(wall.marker), obstacle, friction=wall.friction, move=move, force=force)
 
 
 def pose(scene: Scene, frame: Frame, comm: Any) -> fc.Problem:
@@ -137,10 +162,7 @@ def pose(scene: Scene, frame: Frame, comm: Any) -> fc.Problem:
 
     def conditions(stage: Stage) -> dict[str, Any]:
         return {
-            "supports": [
-                fc.Support(hold.marker, frame.turn(hold.value, frame.length), ["normal"] if hold.normal else None)
-                for hold in stage.holds
-            ],
+            "supports": [_support(hold, frame, mesh) for hold in stage.holds],
             "tractions": [
                 fc.Traction(marker, frame.turn(value, frame.modulus))
                 if np.ndim(value)
@@ -169,10 +191,37 @@ def solve(problem: fc.Problem, settings: dict[str, Any], verbose: bool = False) 
         return fc.Solver(problem, verbose=verbose, **settings).solve()
 
 
+def _at_nodes(mesh: Any, vector: Any) -> np.ndarray:
+    """Return a vector field at the nodes of discontinuous quadratics, as (cells, n, d), for the cells of all ranks."""
+    space = fd.VectorFunctionSpace(mesh, "DG", 2)
+    values = fd.Function(space).interpolate(vector).dat.data_ro
+    return np.concatenate(mesh.comm.allgather(values.reshape(-1, space.cell_node_map().arity, values.shape[1])))
+
+
+def _displacement(solution: fc.Solution, scene: Scene, frame: Frame) -> np.ndarray:
+    mesh = solution.problem.mesh
+    nodes = frame.unplace(_at_nodes(mesh, fd.SpatialCoordinate(mesh)))
+    values = _at_nodes(mesh, solution.displacement) @ frame.rotation / frame.length
+    order = np.argsort(scene.cells_of(nodes.mean(axis=1)))
+    return fit(scene.grid.points[scene.grid.cells], nodes[order], values[order])
+
+
 def observe(solution: fc.Solution, scene: Scene, frame: Frame) -> Outcome:
     """Return a solution in the units and axes of its scene."""
     mesh, unit = solution.problem.mesh, _force_unit(scene, frame)
     cells = np.concatenate(mesh.comm.allgather(scene.cells_of(frame.unplace(centroids(mesh)))))
     means = np.concatenate(mesh.comm.allgather(cell_means(mesh, solution.stress)))[np.argsort(cells)]
     stress = frame.rotation.T @ means @ frame.rotation / frame.modulus
-    return Outcome(solution.strain_energy / unit / frame.length, solution.contact.force @ frame.rotation / unit, stress)
+
+    def forces(entries: Any) -> np.ndarray:
+        return np.reshape([entry.force for entry in entries], (-1, scene.grid.dimension)) @ frame.rotation / unit
+
+    return Outcome(
+        energy=solution.strain_energy / unit / frame.length,
+        force=solution.contact.force @ frame.rotation / unit,
+        stress=stress,
+        contact_forces=forces(solution.contacts),
+        normal_forces=np.array([entry.normal_force for entry in solution.contacts]) / unit,
+        reactions=forces(solution.reactions),
+        displacement=_displacement(solution, scene, frame),
+    )

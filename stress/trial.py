@@ -8,7 +8,8 @@ from dataclasses import asdict
 from pprint import pformat
 from typing import Any
 
-from stress.verdict import Record, Verdict
+from stress.seeds import family_of
+from stress.verdict import Record, Verdict, verdict_without_solution
 
 # A case that takes longer than this many seconds, compiling included, ends the process.
 _PATIENCE = 240
@@ -28,14 +29,11 @@ def try_case(seed: int, comm: Any, verbose: bool = False) -> Record:
         print(f"{len(case.scene.grid.cells)} cells, {moduli}", pformat(case, width=120), sep="\n", flush=True)
 
     def record(verdict: Verdict, reason: object = "") -> Record:
-        return Record(seed, case.family, verdict, str(reason))
+        return Record(seed, case.family, verdict, str(reason), case.has_corners_or_bodies)
 
     try:
         problem = pose(case.scene, case.frame, comm)
         solution = solve(problem, case.settings, verbose)
-        # The judges know exact contact only. So where the solver asks for a stiffer penalty, do as a user would.
-        if any("Raise solver.penalty" in warning for warning in solution.warnings):
-            solution = solve(problem, case.settings | {"penalty": 1e3 * case.settings.get("penalty", 1e4)}, verbose)
     except fc.InputError as error:
         return record(Verdict.REFUSED_WRONGLY if case.judge else Verdict.REFUSED_RIGHTLY, error)
     except fc.SolverError as error:
@@ -43,7 +41,8 @@ def try_case(seed: int, comm: Any, verbose: bool = False) -> Record:
     if verbose and comm.rank == 0:
         print(f"{solution.message}; checks {solution.checks}", flush=True)
     if not solution.converged:
-        return record(Verdict.NOT_CONVERGED if case.judge else Verdict.UNSOLVABLE, solution.message)
+        verdict = Verdict.NOT_CONVERGED if case.judge else verdict_without_solution(solution.message)
+        return record(verdict, solution.message)
     if case.judge is None:
         return record(Verdict.WRONG, "the case has no solution")
     outcome = observe(solution, case.scene, case.frame)
@@ -69,7 +68,7 @@ def main(arguments: list[str]) -> None:
             if comm.size > 1:
                 comm.Abort(1)  # The other ranks may be waiting.
             place = traceback.extract_tb(error.__traceback__)[-1]
-            record = Record(seed, "", Verdict.CRASHED, f"{error!r} in {place.filename}:{place.lineno}")
+            record = Record(seed, family_of(seed), Verdict.CRASHED, f"{error!r} in {place.filename}:{place.lineno}")
         if comm.rank == 0:
             print(RECORD_PREFIX + json.dumps(asdict(record)), flush=True)
     faulthandler.cancel_dump_traceback_later()

@@ -1,7 +1,11 @@
-"""What can become of a case, and on how many ranks it runs. Needs no Firedrake."""
+"""What can become of a case. Needs no Firedrake."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
+
+# The words for a lost equilibrium. "Controller", "roller" and "multiplier" hold the same letters, and do not count.
+_LOST_EQUILIBRIUM = re.compile(r"\b(roll(?!er)|tip|slide|friction cone)", re.IGNORECASE)
 
 
 class Verdict(StrEnum):
@@ -23,8 +27,9 @@ class Record:
     family: str
     verdict: Verdict
     reason: str = ""
+    has_corners_or_bodies: bool = False
 
 
-def ranks_of(seed: int) -> int:
-    """Return the number of ranks that a seed's case runs on. One case in eight has several."""
-    return {7: 2, 15: 2, 23: 2, 31: 3}.get(seed % 32, 1)
+def verdict_without_solution(message: str) -> Verdict:
+    """Return the verdict on a solve that has no solution and did not converge. Its `message` must say why."""
+    return Verdict.REFUSED_RIGHTLY if _LOST_EQUILIBRIUM.search(message) else Verdict.UNSOLVABLE
