@@ -20,6 +20,8 @@ _LANDING_TOLERANCE = 0.05
 # The distance of a ring of two layers of cells from Lamé's pressure, with linear displacements and with better ones.
 _LINEAR_FIT_TOLERANCE = 0.08
 _FIT_TOLERANCE = 0.03
+# A weight per volume under which a body that rests on a narrow patch deforms by about 1.
+_LIGHT_WEIGHT = 0.1
 
 
 def grooved_base(dice: Dice) -> Drawn:
@@ -92,7 +94,7 @@ def overhanging_block(dice: Dice) -> Drawn:
     d, tips = dice.dimension, dice.chance(0.3)
     centre = 1 + (dice.between(0.05, 0.3) if tips else -dice.between(0.1, 0.4))
     grid = shifted(slab(dice, 1, dice.between(0.2, 0.5), 0.8), vector(d, centre, 0))
-    model = Assembly(dice, Body(grid, (bottom(d),), weight=-0.1 * dent(dice) * dice.up), base(dice))
+    model = Assembly(dice, Body(grid, (bottom(d),), weight=-_LIGHT_WEIGHT * dent(dice) * dice.up), base(dice))
     scene, judge = _resting(model, dice.pick(0, dice.between(0.2, 0.8), dice.between(0.2, 0.8)))
     return scene, None if tips else judge
 
@@ -109,13 +111,14 @@ def sliding_block(dice: Dice) -> Drawn:
 
 def round_roller(dice: Dice) -> Drawn:
     """A tube rests on a level floor. On a slope of 2° to 10° it rolls away, even where a facet could hold it."""
-    d, radius, facets, rolls = dice.dimension, 0.5, dice.pick(32, 37, 48), dice.chance(0.4)
+    d, radius, rolls = dice.dimension, 0.5, dice.chance(0.4)
+    facets = dice.pick(32, 37, 48) if d == 2 else 32
     grid = tube(d, facets, 2 if d == 2 else 1, (radius, radius * dice.between(0.4, 0.6)), width=0.3)
     # A vertex or the middle of a facet is lowest, or any point between them.
     grid = turned(grid, dice.pick(0, 0.5, dice.between(0, 1)) * 2 * np.pi / facets)
     grid = shifted(grid, vector(d, dice.between(-0.3, 0.3), radius))
     slope = np.radians(dice.between(2, 10)) * rolls
-    roller = Body(grid, (bottom(d),), weight=dent(dice) * vector(d, np.sin(slope), -np.cos(slope)))
+    roller = Body(grid, (bottom(d),), weight=_LIGHT_WEIGHT * dent(dice) * vector(d, np.sin(slope), -np.cos(slope)))
     model = Assembly(dice, roller) if dice.chance(0.3) else Assembly(dice, roller, base(dice))
     friction = dice.between(0.3, 0.8) if rolls else dice.pick(0, dice.between(0.3, 0.8))
     # The facets lie a sagitta inside the circle. A turn by half a facet, once linearized, swells it by another.

@@ -89,12 +89,21 @@ def deformations(grid: Grid, displacement: np.ndarray) -> np.ndarray:
     return np.array(sizes)
 
 
+def _hidden_dent(found: Outcome) -> float:
+    """Return a bound on the dent under a corner, which a stress method's cellwise linear displacement does not show.
+
+    The work of a contact force on its dent is at most twice the strain energy.
+    """
+    forces = np.maximum(found.normal_forces, np.linalg.norm(found.contact_forces, axis=1))
+    return 2 * found.energy / forces[forces > 0].min(initial=np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Overlap:
     """No body lies in another or in a rigid plane, and those that press on each other touch.
 
     Both hold to a share of the bodies' deformation, plus a `slack` for the facets of round bodies. A contact presses
-    if its force is above `least_force`.
+    if its force is above `least_force`. Where a stress method is used, `is_mixed` adds the dent that it hides.
     """
 
     scene: Scene
@@ -105,11 +114,7 @@ class Overlap:
     def __call__(self, found: Outcome) -> str | None:
         grid = self.scene.grid
         lined, sizes = linings(grid, found.displacement), deformations(grid, found.displacement)
-        slack = self.slack + _ROUNDING
-        if self.is_mixed and found.normal_forces.any():
-            # A stress method returns the displacement's linear part in each cell. That lacks the dent under a corner,
-            # which may be all of the distance over which the contact forces do their work.
-            slack += 2 * found.energy / abs(found.normal_forces).sum()
+        slack = self.slack + _ROUNDING + (_hidden_dent(found) if self.is_mixed else 0.0)
 
         depths = {}
         for one, other in combinations(range(len(lined)), 2):
