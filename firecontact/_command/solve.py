@@ -39,11 +39,12 @@ def solve(arguments: argparse.Namespace, job: Job) -> int:
             try:
                 solution = solver.solve(verify=arguments.verify, on_step=results.checkpoint)
             except (InputError, SolverError) as error:
-                if results.partial is None:
+                partial = results.partial or getattr(error, "solution", None)
+                if partial is None:
                     raise
-                results.write(replace(results.partial, message=str(error)))
+                results.write(replace(partial, message=str(error)))
                 kind = InputError if isinstance(error, InputError) else SolverError
-                raise kind(f"{error} {_kept(results.partial, arguments.out)}") from error
+                raise kind(f"{error} {_kept(partial, arguments.out)}") from error
         # The factors and matrices make room for the arrays of the files.
         del solver
         gc.collect()
@@ -91,7 +92,9 @@ class _Results:
 
 
 def _kept(partial: SolutionData, folder: Path) -> str:
-    return f"({folder} holds {len(partial.steps)} of {len(partial.problem.steps)} load steps, marked as partial.)"
+    from firecontact._report.wording import finished_part
+
+    return f"({folder} holds {finished_part(partial)}, marked as partial.)"
 
 
 @contextmanager

@@ -47,6 +47,24 @@ class RigidModes:
         values = np.einsum("cnim,cm->cni", self._at(barycentric @ self.model.corners()), own)
         return values.reshape(len(own), len(barycentric) * self.model.dimension)
 
+    def about_own_centres(self, work: np.ndarray) -> np.ndarray:
+        """Turn the work on the modes into resultants (bodies, per_body). Collective.
+
+        Each moment is about the middle of its own body, and divided by about that body's length.
+        """
+        model, resultants = self.model, work.reshape(-1, self.per_body).copy()
+        if model.is_axisymmetric:
+            return resultants
+        d, arms = model.dimension, (model.node_positions - self._centre) / model.size
+        columns = [np.ones(len(arms)), np.square(arms).sum(axis=1), *arms.T]
+        sums = summed(model.comm, [np.bincount(model.node_bodies, column, len(resultants)) for column in columns])
+        centres = (sums[2:] / sums[0]).T
+        # The nodes of a rod of length L lie L/√12 from its middle, in the root mean square.
+        lengths = np.sqrt(12 * (sums[1] / sums[0] - np.square(centres).sum(axis=1)))
+        resultants[:, d:] -= np.einsum("bi,bim->bm", resultants[:, :d], rigid_modes(centres)[..., d:])
+        resultants[:, d:] /= lengths[:, None]
+        return resultants
+
     def work(self, position: np.ndarray, body: np.ndarray, forces: np.ndarray) -> np.ndarray:
         """Return the work on each mode of the forces (p, d) that the ranks hold at points of the given bodies."""
         arms = (position - self._centre) / self.model.size

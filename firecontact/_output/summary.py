@@ -31,7 +31,7 @@ def figures(solution: SolutionData) -> dict[str, Any]:
 
 def summary_json(solution: SolutionData, title: str | None, files: Sequence[str], total_seconds: float | None) -> str:
     """Return the text of summary.json, which vouches for `files`. A number that is not finite becomes null."""
-    steps = solution.steps if solution.steps or solution.problem.steps else (solution,)
+    steps = solution.steps if solution.steps or solution.problem.steps or solution.partial else (solution,)
     record = {
         "format": 1,
         "title": title,

@@ -25,6 +25,13 @@ def contact_name(solution: SolutionData, entry: int) -> str:
     return one_line(contact.name or names, 24)
 
 
+def finished_part(solution: SolutionData) -> str:
+    """Name what a partial solution has finished: whole load steps, or else a share of the first."""
+    if not solution.steps and solution.increments:
+        return f"{solution.increments[-1].time:.1%} of step.0"
+    return f"{len(solution.steps)} of {len(solution.problem.steps)} load steps"
+
+
 def progress_of(solution: SolutionData) -> str:
     """Say how far a partial solution has come."""
-    return f"these results are those after {len(solution.steps)} of {len(solution.problem.steps)} load steps"
+    return f"these results are those after {finished_part(solution)}"

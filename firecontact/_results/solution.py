@@ -48,8 +48,8 @@ class ContactResult:
     """The totals of one contact entry: the `force` (d) on its boundary, and the `area` under pressure.
 
     `stick_area` is None without friction. `move` (d) is the shift of an obstacle that a force drives, and else None.
-    `travel` (d) is the mean displacement of the boundary relative to what it touches, along the normal alone where
-    there is no friction. `normal_force` is the integral of the pressure.
+    `travel` (d) is the mean displacement of the boundary relative to what it touches.
+    `normal_force` is the integral of the pressure.
     """
 
     name: str
@@ -132,7 +132,8 @@ class SolutionData:
     of the relative error in stress that the mesh causes, in the energy norm.
 
     `steps` holds the solution at the end of each finished load step, and `increments` the way there. A `partial`
-    solution is the end of the last finished step, of a problem that has more. It never counts as converged.
+    solution is the end of the last finished step, of a problem that has more, or else the last finished increment of
+    the first. It never counts as converged.
     """
 
     problem: Problem

@@ -6,13 +6,16 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The problem, a setting or a file is wrong. The message names the cause."""
+    """The problem, a setting or a file is wrong. The message names the cause.
+
+    If a part gives way partway through the first load step, `solution` holds the last finished increment.
+    """
+
+    solution: Any = None
 
 
 class EquilibriumLost(InputError):
-    """A part rolls, tips or slides away. `solution` holds the last increment before that, if it is not None."""
-
-    solution: Any = None
+    """A part rolls, tips or slides away."""
 
 
 class SolverError(RuntimeError):

@@ -12,18 +12,24 @@ from firecontact._contact.geometry import ContactGeometry, LinearizationError
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Model, State
 from firecontact._discrete.rigid import RigidModes
+from firecontact._overlap.measure import Overlap
 from firecontact._runtime.parallel import summed
 from firecontact._solving.contact_state import ContactState
 from firecontact._solving.loads import Loads
 from firecontact._strategies.strategy import Strategy
 
 _EPSILON = np.finfo(float).eps
+# Mortar contact closes the mean gap, so single points of two bodies overlap by up to about a tenth of the deformation.
+MOST_OVERLAP = 0.15
+# A body's balance is measured against its own forces, but against no less than this share of those on all bodies.
+_LEAST_SHARE_OF_FORCES = 1e-2
 _MEANINGS = {
     "equilibrium": "the stresses do not balance the loads at the nodes",
     "balance": "loads, reactions and contact forces do not add up to zero",
     "free_motion": "a motion that nothing stops carries a force",
     "continuity": "bulk and strip do not fit together",
     "penetration": "the body is inside the obstacle",
+    "overlap": "the deformed bodies lie in each other",
     "tension": "the contact pulls",
     "complementarity": "there is pressure across an open gap",
     "direction": "the contact force does not stand on the true surface",
@@ -125,27 +131,46 @@ class ForceBalance:
         size += 30 * noise / limit + remains * np.sqrt(max(model.comm.allgather(weights.max(initial=0))))
         equilibrium = Check("equilibrium", _ratio(error, size), limit, self._largest_at(squares))
 
-        yardstick = self._yardstick(limit) + remains
+        yardstick = self._yardstick() + self._noise(limit) + remains
         left = self._loads.surface.work + self._work(*self._contact) + self._work(pinned.nodes, held)
         if strategy.is_reduced:
             left = self._pass_to_supports(left)
-        body = int(abs(left).argmax()) // self._modes.per_body
+        body, imbalance = self._worst_balance(left, yardstick, self._noise(limit) + remains)
         place = self._largest_at(squares * (model.node_bodies == body))
-        checks = [equilibrium, Check("balance", _ratio(abs(left).max(), yardstick), max(limit, 1e-3), place)]
+        checks = [equilibrium, Check("balance", imbalance, max(limit, 1e-3), place)]
         if not pinned.matches(supported):
             sizes = np.linalg.norm(pins, axis=1)
             place = self._of_nodes(model.node_positions, pinned.nodes[[sizes.argmax()]])[0]
             checks.append(Check("free_motion", _ratio(sizes.sum(), yardstick), max(limit, 1e-2), place))
         return checks
 
-    def _yardstick(self, limit: float) -> float:
+    def _yardstick(self) -> float:
         """Return the summed size of the outer forces. A support counts by its resultant, not by its couple."""
-        loads, comm = self._loads, self._model.comm
+        loads = self._loads
         resultants = abs(self._work(loads.supports.frames.nodes, self.holding)).sum()
         resultants += abs(loads.supports.reactions(self.holding)).sum() + 1e-3 * abs(self.holding).sum()
-        # Without any load there may be no force at all but rounding. With one, rounding of its size is a fault.
-        noise = 0 if loads.size else 10 * comm.allreduce(self._rounding.sum()) / limit
-        return float(loads.size + abs(self._contact[1]).sum() + resultants + noise)
+        return float(loads.size + abs(self._contact[1]).sum() + resultants)
+
+    def _noise(self, limit: float) -> float:
+        """Without any load there may be no force at all but rounding. With one, rounding of its size is a fault."""
+        return 0.0 if self._loads.size else 10 * self._model.comm.allreduce(self._rounding.sum()) / limit
+
+    def _worst_balance(self, left: np.ndarray, yardstick: float, noise: float) -> tuple[int, float]:
+        """Return the body that is furthest from balance, and how far. `left` is the work on each rigid mode.
+
+        Each of several bodies is measured by its own forces and its own size, so that a heavy one hides no light one.
+        """
+        model, count = self._model, self._model.bodies[0]
+        if count == 1:
+            return 0, _ratio(abs(left).max(), yardstick)
+        forces = np.bincount(model.node_bodies, abs(self._loads.applied).sum(axis=1), count).astype(float)
+        for nodes, values in (self._contact, (self._loads.supports.frames.nodes, self.holding)):
+            mine, local = self._owned(nodes)
+            forces += np.bincount(model.node_bodies[local], abs(values[mine]).sum(axis=1), count)
+        own = np.clip(summed(model.comm, forces) + noise, _LEAST_SHARE_OF_FORCES * yardstick, yardstick)
+        residuals = abs(self._modes.about_own_centres(left)).max(axis=1)
+        ratios = [_ratio(residual, size) for residual, size in zip(residuals, own, strict=True)]
+        return int(np.argmax(ratios)), float(np.max(ratios))
 
     def _strip_residual(self, strategy: Strategy) -> np.ndarray:
         """A reduced bulk is in balance in its own space, which reaches the strip as the force on the interface."""
@@ -231,6 +256,17 @@ def contact_checks(
             missed = _coulomb_residual(state, length)[span]
             record("friction", missed, _ratio(missed.sum(), total), max(limit, 1e-3), pairing.position)
     return list(worst.values())
+
+
+def overlap_checks(overlaps: list[Overlap], state: ContactState, deformation: float) -> list[Check]:
+    """Return a check of the deepest overlap between the sides of any entry, beyond what the contact law allows."""
+    assert state.law is not None
+    allowed, checks = state.law.overlap(np.maximum(state.force[:, 0], 0)), []
+    for overlap in overlaps:
+        if overlap.entry is not None:
+            excess = max(overlap.depth - allowed[state.points.spans[overlap.entry]].max(), 0)
+            checks.append(Check("overlap", _ratio(excess, deformation), MOST_OVERLAP, overlap.place))
+    return sorted(checks, key=lambda check: np.nan_to_num(check.value, nan=np.inf))[-1:]
 
 
 def _coulomb_residual(state: ContactState, length: float) -> np.ndarray:

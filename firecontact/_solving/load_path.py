@@ -12,6 +12,7 @@ from firecontact._contact.geometry import ContactGeometry
 from firecontact._contact.law import LawFactory
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.supports import Supports
+from firecontact._overlap.check import OverlapCheck
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Increment
 from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError
@@ -103,6 +104,7 @@ class LoadPath:
         self._ends = problem._step_ends()
         self._first_supports = Supports(workspace.boundary, self._ends[0])
         self.geometry = ContactGeometry(workspace.boundary, self._ends[0], self._first_supports.frames)
+        self._overlap_check = OverlapCheck(workspace.boundary, self._ends[0])
         self._rules = Rules(
             self.geometry,
             workspace.modes,
@@ -282,7 +284,7 @@ class LoadPath:
 
     def _step_end(self, step: StepContact, state: ContactState) -> StepEnd:
         strategy, tolerance = self.setup.strategy, self._settings.tolerance
-        return StepEnd(self.geometry, self._workspace.modes, step, strategy, state, tolerance)
+        return StepEnd(self.geometry, self._workspace.modes, self._overlap_check, step, strategy, state, tolerance)
 
     def _checked(
         self, step: StepContact, before: ContactState, state: ContactState, outcome: Outcome

@@ -19,7 +19,7 @@ from firecontact._plugins.discretization import Discretization
 from firecontact._plugins.settings import Settings
 from firecontact._problem.problem import LOADS, Problem
 from firecontact._results.probes import check_probes, probe_results
-from firecontact._runtime.errors import InputError, SolverError, suggest
+from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError, suggest
 from firecontact._runtime.memory import small_pages
 from firecontact._runtime.progress import Progress
 from firecontact._runtime.types import Function
@@ -31,14 +31,23 @@ from firecontact._strategies.setup import Request
 
 
 class MeshSolver:
-    """Keeps its factorizations for further loads. `law` makes the contact law of each increment."""
+    """Keeps its factorizations for further loads. `law` makes the contact law of each increment.
+
+    If it `may_stiffen`, it raises a penalty that proves too soft. It never does so for a law that was put in its place.
+    """
 
     def __init__(
-        self, problem: Problem, settings: Settings, discretization: Discretization, progress: Progress
+        self,
+        problem: Problem,
+        settings: Settings,
+        discretization: Discretization,
+        progress: Progress,
+        may_stiffen: bool = False,
     ) -> None:
         self._problem, self._comm = problem, problem.mesh.comm
         self._request = Request(settings, discretization, PetscOptions(settings.petsc), progress)
         self.law: LawFactory = partial(Coulomb, penalty=np.inf if settings.exact else settings.penalty)
+        self._stiffenable_law = self.law if may_stiffen and not settings.exact else None
         self._workspace: Workspace | None = None
 
     @small_pages()
@@ -55,9 +64,12 @@ class MeshSolver:
         started = time.perf_counter()
         problem = self._changed(changes)
         workspace = self._discretized(problem)
-        run = _Run(workspace, problem, LoadPath(workspace, problem, self.law, callback), started)
+        run = _Run(workspace, problem, self._load_path(workspace, problem, callback), started)
         solution = run.solution(warm_start, on_step)
         return self._verified(solution, workspace) if verify and not solution.partial else solution
+
+    def _load_path(self, workspace: Workspace, problem: Problem, callback: Callback | None) -> LoadPath:
+        return LoadPath(workspace, problem, self.law, callback, may_stiffen=self.law is self._stiffenable_law)
 
     def _changed(self, changes: dict[str, Any]) -> Problem:
         for key in changes.keys() - set(LOADS):
@@ -84,7 +96,7 @@ class MeshSolver:
         apart.setup, apart.warm = None, None
         apart.request = replace(self._request, settings=settings, progress=Progress(self._comm, False), reference=True)
         try:
-            *_, last = LoadPath(apart, problem, self.law, None).follow(warm_start=False)
+            *_, last = self._load_path(apart, problem, None).follow(warm_start=False)
         except StepFailed as failure:
             raise SolverError(f"in the monolithic solve for the verification, {failure}") from None
         if not last.outcome.converged:
@@ -125,6 +137,12 @@ class _Run:
                     on_step(self._part("the later steps have not been solved"))
         except StepFailed as failure:
             return self._part(str(failure))
+        except EquilibriumLost as error:
+            if (last := self._path.last_increment()) is not None:
+                error.solution = replace(
+                    self._with_record(self._at(last)), converged=False, partial=True, message=str(error)
+                )
+            raise
         return self._with_record(solution)
 
     def _part(self, cause: str) -> Solution:
@@ -184,6 +202,7 @@ class _Run:
         displacement, (young, poisson) = model.displacement(end.state), self._problem._cell_materials
         stress, hoop_stress = model.stress(end.state, displacement), model.hoop_stress(end.state, displacement)
         error_estimate = self._error_estimate(reached, stress, hoop_stress)
+        settings = replace(request.settings, penalty=self._path.penalty)
         return Solution(
             problem=reached.problem,
             displacement=displacement,
@@ -204,7 +223,7 @@ class _Run:
             history=tuple(self._path.history),
             dofs=model.dofs,
             reduced_dofs=setup.strategy.reduced_dofs,
-            settings=asdict(request.settings) | request.discretization.settings | setup.choices,
+            settings=asdict(settings) | request.discretization.settings | setup.choices,
             warnings=self._warnings(),
             seconds={"solve": time.perf_counter() - self._started},
         )

@@ -50,10 +50,10 @@ def _missed_patch(entry: EntryResults, end: StepEnd) -> str | None:
     width = np.sqrt(depth / curvature / (4 - d))  # In 2D the depth grows with a logarithm too, which is about 4.
     peak = _plane_modulus(facets.shear[facet], facets.lame[facet]) * width * curvature * (0.5 if d == 2 else 2 / np.pi)
     reach = f"the obstacle reaches {depth:.2g} into the body between the nodes, and none of them feels it: "
-    return reach + _unresolved(_point_text(spot), facets.diameter[facet], width, peak)
+    return reach + _unresolved(point_text(spot), facets.diameter[facet], width, peak)
 
 
-def _point_text(point: np.ndarray) -> str:
+def point_text(point: np.ndarray) -> str:
     return f"({', '.join(f'{x:.4g}' for x in point)})"
 
 
@@ -72,7 +72,7 @@ class _Peak:
         self._patch = np.isin(np.arange(len(self._points)), pressed[labels == labels[pressed == self._peak]])
         self._around = (self._vertex == self._peak).any(axis=1)
         self._size = float(self._facets.diameter[self._around].mean())
-        self._place = _point_text(self._points[self._peak])
+        self._place = point_text(self._points[self._peak])
 
     def doubt(self) -> str | None:
         in_patch = self._patch[self._vertex].any(axis=1)

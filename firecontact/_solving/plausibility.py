@@ -6,7 +6,8 @@ import numpy as np
 
 from firecontact._discrete.model import Model, State
 from firecontact._runtime.parallel import summed
-from firecontact._solving.patch_warnings import patch_doubt
+from firecontact._solving.checks import MOST_OVERLAP
+from firecontact._solving.patch_warnings import patch_doubt, point_text
 from firecontact._solving.step_end import StepEnd
 
 # Beyond this strain or rotation, the terms that linear elasticity drops are no longer small.
@@ -43,6 +44,13 @@ def doubts(model: Model, end: StepEnd) -> Iterator[tuple[str, str]]:
             f'{end.deformation:.3g}. Raise solver.penalty, or use enforcement = "exact".'
         )
         yield "penalty", message
+    for overlap in end.overlaps:
+        if overlap.entry is None and overlap.depth > MOST_OVERLAP * end.deformation:
+            message = (
+                f"two bodies pass through each other at {point_text(overlap.place)}, by {overlap.depth:.3g}, where no "
+                "contact entry joins them. If they should touch there, add those sides to an entry."
+            )
+            yield "overlap", message
     for number, entry in enumerate(end.entries):
         if message := patch_doubt(entry, model, end):
             yield f"patch {number}", f"contact.{number}: {message}"

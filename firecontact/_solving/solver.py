@@ -23,8 +23,11 @@ class _WithoutWarnings(Progress):
         self._warnings.append(message)
 
 
-def _solve_quietly(problem: Problem, settings: Settings, discretization: Discretization, **options: Any) -> Solution:
-    return MeshSolver(problem, settings, discretization, _WithoutWarnings(problem.mesh.comm, False)).solve(**options)
+def _solve_quietly(
+    problem: Problem, settings: Settings, discretization: Discretization, may_stiffen: bool = False, **options: Any
+) -> Solution:
+    progress = _WithoutWarnings(problem.mesh.comm, False)
+    return MeshSolver(problem, settings, discretization, progress, may_stiffen).solve(**options)
 
 
 class Solver:
@@ -42,7 +45,7 @@ class Solver:
         self._problem, self._given, self._settings = problem, settings, checked
         self._progress = Progress(comm, verbose)
         progress = _WithoutWarnings(comm, verbose) if checked.accuracy else self._progress
-        self._mesh_solver = MeshSolver(problem, checked, discretization, progress)
+        self._mesh_solver = MeshSolver(problem, checked, discretization, progress, "penalty" not in settings)
 
     def solve(
         self,
@@ -71,7 +74,7 @@ class Solver:
         def solve_finer(problem: Problem) -> Solution:
             # A stored multiscale basis belongs to the first mesh.
             given = {key: value for key, value in self._given.items() if key != "basis"}
-            return _solve_quietly(problem, *configure(given), **options)
+            return _solve_quietly(problem, *configure(given), may_stiffen="penalty" not in given, **options)
 
         assessor = Assessor(self._settings, _solve_quietly, self._progress)
         result = assessor.assess(solution, replace(self._problem, **changes), solve_finer)

@@ -7,8 +7,9 @@ import numpy as np
 from firecontact._contact.geometry import ContactGeometry
 from firecontact._discrete.model import State
 from firecontact._discrete.rigid import RigidModes
+from firecontact._overlap.check import OverlapCheck
 from firecontact._results.solution import Reaction
-from firecontact._solving.checks import ForceBalance, contact_checks, deformation_of, limit_for
+from firecontact._solving.checks import ForceBalance, contact_checks, deformation_of, limit_for, overlap_checks
 from firecontact._solving.contact_results import EntryResults, Reading, contact_surface
 from firecontact._solving.contact_state import ContactState
 from firecontact._solving.increments import StepContact
@@ -20,12 +21,14 @@ class StepEnd:
 
     `solved` is that state before the `loose` motions, which nothing holds or drives, were taken out of it.
     `penalty_energy` is what the contact law stores. The step `is_unloaded` if it ends with no load to speak of.
+    `overlaps` are those of the deformed bodies, as measured without the contact points.
     """
 
     def __init__(
         self,
         geometry: ContactGeometry,
         modes: RigidModes,
+        overlap_check: OverlapCheck,
         step: StepContact,
         strategy: Strategy,
         contact: ContactState,
@@ -57,6 +60,8 @@ class StepEnd:
         true = np.concatenate([np.zeros(0), *(error.true for error in errors)])
         clearance = np.where((pressing == 0) & (true > 0), true, linear)
         self.state, reading = self._centred(Reading(contact, pressing, clearance))
+        self.overlaps = overlap_check.measure(self.state.nodal)
+        self.checks += overlap_checks(self.overlaps, contact, self.deformation)
         rounding = 1e-11 * abs(contact.displacement).max(initial=0)
         self.reading = replace(reading, clearance=np.where(abs(reading.clearance) <= rounding, 0.0, reading.clearance))
         self.entries = [
