@@ -1,8 +1,8 @@
 """A cheap estimate of the error that the mesh causes, and the warnings about a mesh that is too coarse.
 
 The estimate is an explicit residual estimator that keeps only the jumps between cells. For displacement methods that is
-the indicator of Kelly, Gago, Zienkiewicz and Babuška (1983). For stress methods it is the jump of the tangential strain,
-as in Carstensen and Dolzmann (1998).
+the indicator of Kelly, Gago, Zienkiewicz and Babuška (1983). For stress methods it is the jump of the tangential
+strain, as in Carstensen and Dolzmann (1998).
 """
 
 from dataclasses import dataclass

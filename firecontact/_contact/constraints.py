@@ -8,9 +8,9 @@ from scipy import sparse
 
 from firecontact._algebra.springs import Attachment
 from firecontact._contact.geometry import ContactGeometry
-from firecontact._contact.points import ContactPoints
 from firecontact._contact.law import Law
 from firecontact._contact.motions import FreeMotions
+from firecontact._contact.points import ContactPoints
 
 
 class ContactUnknowns:

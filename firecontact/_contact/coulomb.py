@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._contact.points import ContactPoints
 from firecontact._contact.law import OPEN, SLIP, STICK, History, Law, Response
+from firecontact._contact.points import ContactPoints
 
 # The tangent is at most this many times as stiff as the cells, so that redundant points leave it regular.
 # The law itself is not changed by that: each Newton step shrinks what is left of a violation by this factor.

@@ -99,7 +99,7 @@ class ContactGeometry:
         if isinstance(obstacle, Gap):
             return FollowingObstacle(facets, obstacle, self.dofs, entry)
         if isinstance(obstacle, Shape):
-            return ShapedObstacle(facets, obstacle, self.dofs, entry, problem)
+            return ShapedObstacle(facets, obstacle, self.dofs, entry, problem, self.held)
         assert isinstance(obstacle, Against) and opposite is not None and whole is not None
         first, second = (Side(side, self.dofs.of(side), whole) for side in (facets, opposite))
         pair = TwoBodies(first, second, obstacle, self.dofs, self.held)

@@ -58,6 +58,7 @@ def mortar_means(pair: ContactPair, segments: Segments, other: Side) -> Means:
         area=area,
         centre=by_part @ pairs.barycentric / np.maximum(area, tiny)[:, None],
         is_spot=np.zeros(len(area), dtype=bool),
+        is_corner=np.zeros(len(area), dtype=bool),
     )
     of_parts = by_rows(1 / np.maximum(total, tiny)[point, None], point[:, None], len(key)).T
     return Means(key, total, sparse.csr_array(of_parts @ by_part), pairs, footprint)
@@ -87,6 +88,7 @@ def collision_means(collisions: Collisions, first: Side, other: Side) -> Means:
         area=area,
         centre=pairs.barycentric,
         is_spot=np.ones(len(point), dtype=bool),
+        is_corner=collisions.is_proud[point],
     )
     weights = sparse.csr_array(by_rows(share[:, None], point[:, None], count).T)
     return Means(collisions.key, np.bincount(point, area, count), weights, pairs, footprint)

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag, null_space, qr
 from scipy.optimize import brentq, nnls
 
 from firecontact._contact.geometry import ContactGeometry
-from firecontact._contact.points import ContactPoints
 from firecontact._contact.motion_words import MotionWords, kernel
+from firecontact._contact.points import ContactPoints
 from firecontact._discrete.model import State
 from firecontact._discrete.rigid import RigidModes
 from firecontact._discrete.supports import Supports
@@ -26,6 +26,7 @@ _CONE_SIDES = 32
 _UNBALANCED = 1e-6
 # A coefficient of friction under which nothing slips.
 _NO_SLIP = 1e3
+_ALL = slice(None)
 
 
 def _uncertain_kernel(rows: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
@@ -92,9 +93,17 @@ class FreeMotions:
         return self.of_bodies(motions)[:, self.modes.present >= model.dimension] / model.size
 
     def _unbalanced(
-        self, points: ContactPoints, drive: np.ndarray, friction: np.ndarray, may_turn: bool = True
+        self,
+        points: ContactPoints,
+        drive: np.ndarray,
+        friction: np.ndarray,
+        may_turn: bool = True,
+        among: np.ndarray | slice = _ALL,
     ) -> np.ndarray:
-        """Return the motion that is left of a load's work when contact forces within their cones take what they can."""
+        """Return the motion that is left of a load's work when contact forces within their cones take what they can.
+
+        The forces act at all points, or at those that a mask `among` (m) marks.
+        """
         stopped = self._free @ null_space(self.idle.T @ self._free) if self.idle.size else self._free
         if stopped.size and not may_turn:
             stopped = stopped @ kernel(self.modes.model.size * self.rotations(stopped).reshape(-1, stopped.shape[1]))
@@ -106,7 +115,7 @@ class FreeMotions:
             angles = 2 * np.pi * np.arange(_CONE_SIDES) / _CONE_SIDES
             around = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(angles[1] / 2)
             edges = edges + friction[:, None, None] * (around if points.shape[1] == 3 else [[1], [-1]]) @ rows[:, 1:]
-        stops, push = edges.reshape(-1, stopped.shape[1]).T, stopped.T @ drive
+        stops, push = edges[among].reshape(-1, stopped.shape[1]).T, stopped.T @ drive
         return stopped @ (push - stops @ nnls(stops, push)[0])
 
     def require_undriven(self, drive: np.ndarray, scale: float) -> None:
@@ -133,7 +142,10 @@ class FreeMotions:
         return left if np.linalg.norm(left) > max(self._noise, 1e-4) else None
 
     def bedded(self, points: ContactPoints, drive: np.ndarray, displacement: np.ndarray) -> np.ndarray:
-        """Return the further motion after which soft springs at the contact points balance the load."""
+        """Return the further motion after which soft springs at the contact points balance the load.
+
+        The springs are frictionless, so the motion ends early where friction holds the body, as it does a ladder.
+        """
         springs, rows = points.bedding, self.seen(points, self.remaining)[:: points.shape[1]]
         if not rows.size:
             return np.zeros(len(drive))
@@ -146,9 +158,21 @@ class FreeMotions:
             residual = push - forces @ rows
             if np.linalg.norm(residual) <= 1e-9 * max(np.linalg.norm(push), springs @ np.maximum(start, 0)):
                 break
+            touches = points.usable & (overlap > -1e-12 * self.modes.model.size)
+            if points.friction[touches].any() and self._needs_friction(points, touches, rows, push, drive):
+                break
             step = np.linalg.lstsq(rows.T * (springs * np.where(overlap > 0, 1, 1e-9)) @ rows, residual, 1e-14)[0]
             amounts += _best_length(push @ step, springs, overlap, rows @ step) * step
         return self.remaining @ amounts
+
+    def _needs_friction(
+        self, points: ContactPoints, touches: np.ndarray, rows: np.ndarray, push: np.ndarray, drive: np.ndarray
+    ) -> bool:
+        """Say whether some points can carry a load `drive`, but not by their normal `rows` alone its part `push`."""
+        if nnls(rows[touches].T, push)[1] <= _UNBALANCED * np.linalg.norm(push):
+            return False
+        left = self._unbalanced(points, drive / (np.linalg.norm(drive) or 1), points.friction, among=touches)
+        return bool(np.linalg.norm(left) <= _UNBALANCED)
 
     def unloaded(self, points: ContactPoints, pressed: np.ndarray) -> np.ndarray:
         """Return the remaining motions that none of the pressed points sees."""

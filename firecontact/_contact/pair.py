@@ -40,7 +40,8 @@ class Footprint:
 
     A part takes a `share` of the force of its `point`. It belongs to a `node`, counted as n·facet + the node's place
     in that facet, and lies opposite one `face` of the obstacle. It has an `area` with the barycentric `centre` (k, d).
-    A part that `is_spot` is the mark of a corner or an edge, and its area is only nominal.
+    A part that `is_spot` is the mark of a single node or of crossed edges, and its area is only nominal. It `is_corner`
+    if that node or edge is a sharp one, which stands out of its side.
     """
 
     point: np.ndarray
@@ -50,6 +51,7 @@ class Footprint:
     area: np.ndarray
     centre: np.ndarray
     is_spot: np.ndarray
+    is_corner: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

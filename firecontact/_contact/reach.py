@@ -40,7 +40,7 @@ class Separations:
         self.come_from_behind = self._lasting_depth > 0
 
     def are_in_reach(self, is_tip: np.ndarray | bool = False) -> np.ndarray:
-        """Mark the pairs (q) with no body between them. A tip has no thickness of its own, so there the other counts."""
+        """Mark the pairs (q) with no body between them. At a tip, which has no thickness, the other's counts."""
         own = self._first.side.thickness[self._pairs.facet]
         other = self._second.side.thickness[self._pairs.other_facet]
         thinner, thicker = np.minimum(own, other), np.maximum(own, other)

@@ -4,11 +4,12 @@ Linear kinematics moves a point along the tangent of its circle. A bore of radiu
 rθ²/2, which at a few degrees is more than any interference. Gaps are therefore measured without that spin.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from firecontact._contact.features import Features
+from firecontact._contact.motion_words import kernel
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.rigid import rigid_modes
 
@@ -17,6 +18,8 @@ from firecontact._discrete.rigid import rigid_modes
 _WRAPPED = 0.95
 # A motion leaves a face in place if it crosses it at less than this angle.
 _GRAZING = 1e-3
+# A support stops a spin if it holds more than this share of the travel of the surface's nodes.
+_STOPPED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +54,11 @@ def fit_rigid_motion(points: np.ndarray, displacement: np.ndarray) -> tuple[np.n
     return rotation, left - (turns @ rotation).reshape(left.shape)
 
 
-def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]]) -> list[RoundSurface]:
+def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]], held: np.ndarray) -> list[RoundSurface]:
     """Find the round surfaces of the sides of one contact entry, which come with the slots (f, n) of their nodes.
 
     Faces of either side that share the axis of a round one, such as the lands of a hub, spin with their own body.
+    `held` (slots, d, d) projects on the directions that supports hold.
     """
     found: list[RoundSurface] = []
     taken = [np.zeros(len(facets), dtype=bool) for facets, _, _ in sides]
@@ -66,7 +70,16 @@ def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]]) -> list[Rou
                 coaxial = _coaxial(*side[:2], *axis) & ~done
                 found += _by_body(side[0], side[2], coaxial, *axis)
                 done |= coaxial
-    return found
+    return [surface for surface in (_with_free_axes(surface, held) for surface in found) if len(surface.axes)]
+
+
+def _with_free_axes(surface: RoundSurface, held: np.ndarray) -> RoundSurface:
+    """An arc that ends on a plane of symmetry does not spin across it, whatever rotation fits its deformation best."""
+    if surface.is_closed:
+        return surface
+    spins = rigid_modes(surface.arms)[..., len(surface.centre) :] @ surface.axes.T
+    stopped = (held[surface.slots] @ spins).reshape(-1, len(surface.axes)) / abs(spins).max()
+    return replace(surface, axes=kernel(stopped, _STOPPED).T @ surface.axes)
 
 
 def _candidates(facets: Facets, features: Features) -> list[np.ndarray]:

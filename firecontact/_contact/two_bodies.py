@@ -39,7 +39,8 @@ class TwoBodies(ContactPair):
         on_face = first.slots * features.face_count + features.face[:, None]
         super().__init__(facets, np.unique(on_face.ravel(), return_inverse=True)[1])
         self.first, self.second, self._dofs, self._held = first, second, dofs, held
-        self.round_surfaces = round_surfaces([(side.facets, side.features, side.slots) for side in (first, second)])
+        sides = [(side.facets, side.features, side.slots) for side in (first, second)]
+        self.round_surfaces = round_surfaces(sides, held)
         self._slot = np.zeros(self.count, dtype=int)
         self._slot[self.node] = first.slots
         self._given_gap = None
@@ -87,7 +88,9 @@ class TwoBodies(ContactPair):
             position=mean @ at(facets.corners, pairs.facet, pairs.barycentric),
             diameter=mean @ facets.diameter[pairs.facet],
             area=np.maximum(means.area, _LEAST_AREA * node_area),
-            modulus=np.minimum(mean @ facet_modulus(facets)[pairs.facet], mean @ facet_modulus(other)[pairs.other_facet]),
+            modulus=np.minimum(
+                mean @ facet_modulus(facets)[pairs.facet], mean @ facet_modulus(other)[pairs.other_facet]
+            ),
             uncertainty=mean @ self._uncertainty(pairs, normals, own_share),
             footprint=means.footprint,
         )
@@ -112,6 +115,7 @@ class TwoBodies(ContactPair):
             area=nothing,
             centre=facets.barycentric.reshape(-1, d)[bare],
             is_spot=nothing > 0,
+            is_corner=nothing > 0,
         )
         moved = self.mean(facets.barycentric @ self.first.moved_corners(paired.at))[nodes]
         distance = PointSearch(self.second.moved_corners(paired.at).mean(axis=1)).nearest(moved)[0]
@@ -170,7 +174,10 @@ class TwoBodies(ContactPair):
 
     def _uncertainty(self, pairs: PointPairs, normals: np.ndarray, own_share: np.ndarray) -> np.ndarray:
         """Return the angles (q) by which the normals may be off."""
-        own, other = self.facets.smooth.uncertainty[pairs.facet], self.second.facets.smooth.uncertainty[pairs.other_facet]
+        own, other = (
+            self.facets.smooth.uncertainty[pairs.facet],
+            self.second.facets.smooth.uncertainty[pairs.other_facet],
+        )
         uncertainty = 2 * (own_share * own + (1 - own_share) * other)
         if uncertainty.any():
             # On curved sides a pair is not quite on one normal, and so resists a rotation a little.

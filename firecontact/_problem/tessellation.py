@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from firecontact._problem.geometry import unit
+from firecontact._problem.geometry import dot, unit
 from firecontact._problem.smooth import CREASE_COSINE, SmoothSurface, smooth_groups
-from firecontact._problem.geometry import dot
 from firecontact._readers.simplices import row_numbers
 
 # The fit takes time by the square of the number of triangles at a vertex, so past this each gets a copy of it.

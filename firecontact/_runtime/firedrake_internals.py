@@ -226,7 +226,7 @@ def global_node_numbers(space: FunctionSpace) -> tuple[np.ndarray, int]:
 
 
 def boundary_facets(mesh: Mesh, markers: tuple[int, ...] | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the owned cell and its local facet number, for each facet of the marked boundaries, or with None of all."""
+    """Return the owned cell and its local facet number, for each facet of the marked boundaries. None means all."""
     facets = mesh.exterior_facets
     chosen = slice(None) if markers is None else facets.subset(markers).indices
     cells = facets.facet_cell.reshape(-1)[chosen]

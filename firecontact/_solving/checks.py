@@ -221,7 +221,12 @@ def deformation_of(model: Model, state: State) -> float:
 
 
 def contact_checks(
-    geometry: ContactGeometry, state: ContactState, errors: list[LinearizationError], deformation: float, scale: float, limit: float
+    geometry: ContactGeometry,
+    state: ContactState,
+    errors: list[LinearizationError],
+    deformation: float,
+    scale: float,
+    limit: float,
 ) -> list[Check]:
     """Check each entry against its true obstacle, and return the worst of each kind. `scale` is that of the loads."""
     assert state.law is not None

@@ -83,7 +83,7 @@ class EntryResults:
         return least.reshape(self.pair.node.shape)
 
     def _far_vertices(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the vertices of pressed facets that are far from touching, as those beyond an edge are, and their gaps."""
+        """Return the vertices of pressed facets that are far from touching, as beyond an edge, and their gaps."""
         vertices, displacement = np.unique(self._vertex[self._on_pressed_facet]), self._reading.state.displacement
         if not len(vertices):
             return vertices, np.zeros(0)
@@ -100,11 +100,13 @@ class EntryResults:
             return self._parts.centre
         near = (self._parts.centre + 1e-9) * ~np.isin(self._vertex, self._far)
         total = near.sum(axis=1, keepdims=True)
-        return np.where((total > 0) & self._on_pressed_facet[:, None], near / np.maximum(total, 1e-9), self._parts.centre)
+        return np.where(
+            (total > 0) & self._on_pressed_facet[:, None], near / np.maximum(total, 1e-9), self._parts.centre
+        )
 
     @cached_property
     def _areas(self) -> np.ndarray:
-        """The areas of the parts that lie opposite a pressed face. The floor of a groove takes no share of a pressure."""
+        """The areas of the parts that lie opposite a pressed face. The floor of a groove takes no pressure."""
         parts = self._parts
         return parts.area * (~parts.is_spot & np.isin(parts.face, parts.face[self._forces > 0]))
 
@@ -144,7 +146,9 @@ class EntryResults:
         """Return the gaps at the vertices as they would be if the body had travelled without deforming."""
         pairing, pressed = self._pairing, self._reading.pressing[self._span] > 0
         travel = np.einsum("pa,pai->pi", pairing.relative(pairing.at), pairing.axes)[pressed].mean(axis=0)
-        return self._from_nearest_nodes(self._least_at_nodes((pairing.gap - pairing.axes[:, 0] @ travel)[self._parts.point]))
+        return self._from_nearest_nodes(
+            self._least_at_nodes((pairing.gap - pairing.axes[:, 0] @ travel)[self._parts.point])
+        )
 
     @cached_property
     def pressure(self) -> np.ndarray:
@@ -154,6 +158,11 @@ class EntryResults:
     def node_forces(self) -> np.ndarray:
         """The normal force (f, n) on each node of each facet."""
         return self._at_nodes(self._forces)
+
+    @property
+    def corner_forces(self) -> np.ndarray:
+        """The part (f, n) of the `node_forces` that corners and edges of either side pass on."""
+        return self._at_nodes(self._forces * self._parts.is_corner)
 
     def totals(self, is_axisymmetric: bool) -> ContactResult:
         state, contact = self._reading.state, self._contact

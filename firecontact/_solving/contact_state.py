@@ -56,7 +56,10 @@ class ContactState:
         """
         displacement, force = points.relative(self.displacement), self.force_on(points)
         if self.velocity is not None and points.shape[1] > 1:
-            flight, clearance = points.relative((fraction - self.fraction) * self.velocity), points.gap - displacement[:, 0]
+            flight, clearance = (
+                points.relative((fraction - self.fraction) * self.velocity),
+                points.gap - displacement[:, 0],
+            )
             lands = (force[:, 0] <= 0) & (clearance > 0) & (flight[:, 0] > clearance)
             displacement[lands, 1:] += flight[lands, 1:] * (clearance[lands] / flight[lands, 0])[:, None]
         return History(displacement, force)

@@ -7,9 +7,9 @@ import numpy as np
 
 from firecontact._contact.constraints import Constraints, ContactProblem, ContactUnknowns
 from firecontact._contact.geometry import ContactGeometry
-from firecontact._contact.points import ContactPoints
 from firecontact._contact.law import LawFactory
 from firecontact._contact.motions import FreeMotions
+from firecontact._contact.points import ContactPoints
 from firecontact._contact.rolling import BodyLoads, Rolling, find_rolling, require_upright
 from firecontact._controller.iteration import Outcome
 from firecontact._discrete.rigid import RigidModes
@@ -171,7 +171,10 @@ class StepContact:
 
     def _rolling(self, state: ContactState) -> Rolling:
         """Find what can roll in a solution, and tell the geometry which of that rests."""
-        geometry, loads = self._rules.geometry, BodyLoads(self.drive(state.fraction), self.loads(state.fraction).moments)
+        geometry, loads = (
+            self._rules.geometry,
+            BodyLoads(self.drive(state.fraction), self.loads(state.fraction).moments),
+        )
         rolling = find_rolling(geometry, self.motions, state.points, self.pressing(state), loads)
         geometry.let_roll(rolling.bodies if rolling.motion is None else frozenset())
         return rolling
@@ -181,7 +184,9 @@ class StepContact:
         force = state.force[:, 0]
         return np.where(force > 1e-9 * force.max(initial=0) + 1e-9 * self.scale / (len(force) or 1) ** 1.5, force, 0)
 
-    def _renewed(self, points: ContactPoints, excess: np.ndarray, target: np.ndarray, start: np.ndarray) -> ContactPoints:
+    def _renewed(
+        self, points: ContactPoints, excess: np.ndarray, target: np.ndarray, start: np.ndarray
+    ) -> ContactPoints:
         """Pair the entries anew that are too far off, at a surface displacement that is reached from `start`."""
         if not (excess > 1).any():
             return points

@@ -27,6 +27,14 @@ def _unresolved(place: str, size: float, width: float, peak: float) -> str:
     )
 
 
+def _under_a_corner(place: str) -> str:
+    return (
+        f"the force sits on an edge or a corner at {place}, so the peak pressure is singular: it grows as the mesh is "
+        "refined. The dent is narrower than the cells and comes out too shallow, so a force that a prescribed travel "
+        "causes there is too high. Raise the degree of the elements, or round the edge and refine the mesh there."
+    )
+
+
 def _plane_modulus(shear: float, lame: float) -> float:
     """E/(1 − ν²), and E in plane stress."""
     return 4 * shear * (lame + shear) / (lame + 2 * shear)
@@ -78,13 +86,17 @@ class _Peak:
         in_patch = self._patch[self._vertex].any(axis=1)
         forces = self._entry.node_forces[in_patch]
         is_bounded = not self._patch[self._ring <= 3].all()
+        if self._entry.corner_forces[in_patch].sum() > forces.sum() / 2:
+            return _under_a_corner(self._place)
         curvature = self._curvature()
         if is_bounded and curvature is not None:
             width, peak = self._hertz(forces.sum(), curvature)
             if width < _TOO_FEW_CELLS * self._size:
                 return _unresolved(self._place, self._size, width, peak)
         is_a_spot = (self._facets.share[in_patch] * (forces > 0)).sum() < 1.01
-        if (is_bounded and is_a_spot and curvature is None) or self._is_singular():
+        if is_bounded and is_a_spot and curvature is None:
+            return _under_a_corner(self._place)
+        if self._is_singular():
             return (
                 f"the peak pressure sits on an edge at {self._place}, where it is singular or not resolved: it grows "
                 "as the mesh is refined. The contact force is reliable. For a peak that means something, round any "

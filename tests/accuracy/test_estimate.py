@@ -64,7 +64,11 @@ def test_lames_tube_as_a_body_of_revolution(element):
     mesh = fd.RectangleMesh(6, 6, 2, 1, originX=1)
     r = fd.SpatialCoordinate(mesh)[0]
     problem = fc.Problem(
-        mesh, 1, 0.3, plane="axisymmetric", supports=[fc.Support([3, 4], components="y")],
+        mesh,
+        1,
+        0.3,
+        plane="axisymmetric",
+        supports=[fc.Support([3, 4], components="y")],
         tractions=[fc.Pressure(1, 0.003)],
     )
     solution = solve(problem, element)
@@ -72,7 +76,8 @@ def test_lames_tube_as_a_body_of_revolution(element):
     s = solution.stress
     computed = fd.as_matrix([[s[0, 0], s[0, 1], 0], [s[1, 0], s[1, 1], 0], [0, 0, solution.hoop_stress]])
     error, size = (
-        fd.assemble(r * (1.3 * fd.inner(t, t) - 0.3 * fd.tr(t) ** 2) * fd.dx(degree=6)) for t in (computed - exact, exact)
+        fd.assemble(r * (1.3 * fd.inner(t, t) - 0.3 * fd.tr(t) ** 2) * fd.dx(degree=6))
+        for t in (computed - exact, exact)
     )
     assert 0.5 < solution.error_estimate / np.sqrt(error / size) < 2
 
