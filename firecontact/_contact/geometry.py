@@ -15,6 +15,7 @@ from firecontact._contact.two_bodies import TwoBodies
 from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.frames import Frames
+from firecontact._discrete.supports import Supports
 from firecontact._problem.obstacles import Against, Gap, Shape
 from firecontact._problem.problem import Problem
 from firecontact._runtime.errors import InputError
@@ -60,9 +61,9 @@ class ContactGeometry:
     `node_spans` says which of all contact nodes belong to each pair.
     """
 
-    def __init__(self, boundary: Boundary, problem: Problem, supported: Frames) -> None:
+    def __init__(self, boundary: Boundary, problem: Problem, supports: Supports) -> None:
         self._size, d = boundary.model.size, problem.dimension
-        self.contacts = problem.contacts
+        self.contacts, self._supports = problem.contacts, supports.conditions
         own = [boundary.facets(problem._markers(entry.boundary)) for entry in problem.contacts]
         opposite = {
             number: boundary.facets(problem._markers(entry.obstacle.boundary))
@@ -81,13 +82,13 @@ class ContactGeometry:
             np.unique(np.append(self.dofs.of(side), self.dofs.of(opposite.get(number, side))))
             for number, side in enumerate(own)
         ]
-        self.held = np.concatenate([supported.of(nodes).held, np.zeros((len(own), d, d))])
+        self.held = np.concatenate([supports.frames.of(nodes).held, np.zeros((len(own), d, d))])
         whole = PlacedFacets(boundary.whole, boundary.whole.corners) if opposite else None
         self.pairs = [self._pair(problem, number, side, opposite.get(number), whole) for number, side in enumerate(own)]
         self.node_spans = spans_of([pair.count for pair in self.pairs])
         self.has_friction, self.joins_nodes = any(entry.friction for entry in problem.contacts), bool(opposite)
         self.turns = any(pair.turns for pair in self.pairs)
-        self._free = self.expansion(supported)[0]
+        self._free = self.expansion(supports.frames)[0]
         self._constrained = [np.zeros(0, dtype=int) for _ in own]
         self._rolling: frozenset[int] = frozenset()
         self._latest: dict[int, Pairing] = {}
@@ -99,10 +100,10 @@ class ContactGeometry:
         if isinstance(obstacle, Gap):
             return FollowingObstacle(facets, obstacle, self.dofs, entry)
         if isinstance(obstacle, Shape):
-            return ShapedObstacle(facets, obstacle, self.dofs, entry, problem, self.held)
+            return ShapedObstacle(facets, obstacle, self.dofs, entry, problem, self._supports)
         assert isinstance(obstacle, Against) and opposite is not None and whole is not None
         first, second = (Side(side, self.dofs.of(side), whole) for side in (facets, opposite))
-        pair = TwoBodies(first, second, obstacle, self.dofs, self.held)
+        pair = TwoBodies(first, second, obstacle, self.dofs, self.held, self._supports)
         if problem.plane == "axisymmetric":
             pair.round_surfaces = []  # A ring cannot spin about the centre of its section.
         return pair

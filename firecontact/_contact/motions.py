@@ -179,6 +179,26 @@ class FreeMotions:
         rows = self.seen(points, self.remaining)[np.repeat(pressed, points.shape[1])]
         return self.remaining @ kernel(rows)
 
+    def without_drift(
+        self, points: ContactPoints, pressed: np.ndarray, displacement: np.ndarray, start: np.ndarray
+    ) -> np.ndarray:
+        """Return the motion that takes a surface displacement back towards `start`, and changes no force.
+
+        A solve may leave a body anywhere along a motion that no `pressed` point (m) sees, up to the next obstacle.
+        """
+        unloaded = self.unloaded(points, pressed)
+        if not unloaded.size:
+            return np.zeros(len(unloaded))
+        shapes, sizes, combinations = np.linalg.svd(self.on_surface @ unloaded, full_matrices=False)
+        basis = unloaded @ combinations.T / sizes
+        drift = (displacement - start).ravel() @ shapes
+        if not (length := np.linalg.norm(drift)):
+            return np.zeros(len(unloaded))
+        closing = self.seen(points, basis)[:: points.shape[1]][~pressed]
+        clearance = np.maximum(points.gap - points.relative(displacement)[:, 0], 0)[~pressed]
+        room = (clearance + closing @ drift) / length + 1e-9 * abs(closing).max(initial=0)
+        return basis @ (length * _shortest(closing, room) - drift)
+
     def mean_of(self, state: State, motions: np.ndarray) -> np.ndarray:
         """Return the combination of some motions that comes closest to a displacement, in the sense of L²."""
         model, size = self.modes.model, self.modes.size
@@ -198,6 +218,15 @@ class FreeMotions:
         nodal = state.nodal + modes.field(modes.model.reference_nodes, amounts)
         inside = modes.field(reference_nodes(modes.model.displacement_space), amounts)
         return replace(state, nodal=nodal, displacement=state.displacement + inside)
+
+
+def _shortest(rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Return the shortest x with rows·x ≤ limits, by Lawson and Hanson's least distance programming."""
+    if not (limits < 0).any():
+        return np.zeros(rows.shape[1])
+    system, last = -np.column_stack([rows, limits]).T, np.eye(rows.shape[1] + 1)[-1]
+    residual = system @ nnls(system, last)[0] - last
+    return -residual[:-1] / residual[-1]
 
 
 def _best_length(work: float, stiffness: np.ndarray, overlap: np.ndarray, change: np.ndarray) -> float:

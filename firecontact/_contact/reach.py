@@ -18,6 +18,8 @@ _SUBMERGED = 0.25
 _ADJACENT = 0.05
 # A point counts as behind a facet from this share of the facet's size on.
 _BEHIND = 1e-6
+# A facet faces a ray head on from this cosine on.
+_HEAD_ON = 0.7
 
 
 class Separations:
@@ -52,7 +54,22 @@ class Separations:
         is_apart = np.linalg.norm(self._other - self._own, axis=1) > 3 * margin
         tested = np.flatnonzero(in_reach & is_apart & ~has_come_in)
         if len(tested):
-            inset = margin[tested, None] * unit(self._other[tested] - self._own[tested])
-            for side in (self._first, self._second):
-                in_reach[tested[side.hits(self._own[tested] + inset, self._other[tested] - inset)[0]]] = False
+            ends, size = (self._own[tested], self._other[tested]), _SUBMERGED * self._size[tested]
+            hidden = _is_hidden(self._second, *ends, margin[tested], np.minimum(size, own[tested] / 2))
+            hidden |= _is_hidden(self._first, *ends[::-1], margin[tested], np.minimum(size, other[tested] / 2))
+            in_reach[tested[hidden]] = False
         return in_reach
+
+
+def _is_hidden(
+    side: PlacedSide, points: np.ndarray, targets: np.ndarray, margin: np.ndarray, sunk: np.ndarray
+) -> np.ndarray:
+    """Mark the `targets` (q, d) on a side that another part of it hides from the `points` (q, d).
+
+    What lies within the `margin` (q) of either end does not count, but for a nearer layer that faces the point. That
+    one hides the target also if the point has `sunk` (q) into it.
+    """
+    direction = unit(targets - points)
+    ray, facet, distance = side.hits(points - sunk[:, None] * direction, targets - margin[:, None] * direction)
+    hides = (distance > (sunk + margin)[ray]) | (dot(side.normal[facet], direction[ray]) < -_HEAD_ON)
+    return np.bincount(ray[hides], minlength=len(points)) > 0

@@ -10,6 +10,7 @@ from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing
 from firecontact._contact.spin import round_surfaces
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
+from firecontact._discrete.supports import Conditions
 from firecontact._problem.geometry import local_axes, unit
 from firecontact._problem.obstacles import Distances, Gap, Plane, Shape
 from firecontact._problem.problem import Problem
@@ -82,12 +83,11 @@ class FollowingObstacle(_AtNodes):
 
 
 class ShapedObstacle(_AtNodes):
-    """An obstacle with a shape of its own, which is measured from the displaced points of the smooth side.
+    """An obstacle with a shape of its own, which is measured from the displaced points of the smooth side."""
 
-    `held` (slots, d, d) projects on the directions that supports hold.
-    """
-
-    def __init__(self, facets: Facets, shape: Shape, dofs: DofMap, entry: int, problem: Problem, held: np.ndarray) -> None:
+    def __init__(
+        self, facets: Facets, shape: Shape, dofs: DofMap, entry: int, problem: Problem, supports: Conditions
+    ) -> None:
         super().__init__(facets, np.unique(facets.nodes.ravel(), return_inverse=True)[1], dofs, entry)
         # A node on an edge between a flat face and a curved one lies on the curved one.
         offsets = facets.smooth_at_nodes[0].reshape(facets.nodes.size, -1)
@@ -96,7 +96,7 @@ class ShapedObstacle(_AtNodes):
         self._on_surface[self.node.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
         self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
         is_round = not facets.smooth.is_flat and problem.plane != "axisymmetric"
-        self.round_surfaces = round_surfaces([(facets, Features(facets), dofs.of(facets))], held) if is_round else []
+        self.round_surfaces = round_surfaces([(facets, Features(facets), dofs.of(facets))], supports) if is_round else []
         # On a plane, only a surface that rolls or is turned needs new gaps.
         is_rough = problem.contacts[entry].friction > 0
         self.turns |= any(surface.is_closed or is_rough for surface in self.round_surfaces)

@@ -4,7 +4,7 @@ Linear kinematics moves a point along the tangent of its circle. A bore of radiu
 rθ²/2, which at a few degrees is more than any interference. Gaps are therefore measured without that spin.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,14 +12,21 @@ from firecontact._contact.features import Features
 from firecontact._contact.motion_words import kernel
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.rigid import rigid_modes
+from firecontact._discrete.supports import Conditions
+from firecontact._problem.geometry import PointSearch, unit
 
 # A face counts as round if its mean normal is shorter than this, as on an arc of over 60°. A flatter one that turns
 # about its distant axis travels, and must be paired where it arrives.
 _WRAPPED = 0.95
 # A motion leaves a face in place if it crosses it at less than this angle.
 _GRAZING = 1e-3
-# A support stops a spin if it holds more than this share of the travel of the surface's nodes.
-_STOPPED = 0.1
+# Faces wrap most of the way round if their mean normal is shorter than this.
+_CLOSED = 0.5
+# A support stops a spin if it holds more than this share of the spin's travel.
+_STOPPED = 0.3
+# Any deformation of an arc has a part that looks like a rotation. A spin counts from this multiple of the rest on, and
+# in full from twice that. What is left out widens the arc by a share of its deformation that is as small as the strain.
+_CLEAR_SPIN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,11 @@ class RoundSurface:
 
     def rotation(self, displacement: np.ndarray) -> np.ndarray:
         """Return the part about the axes of the rotation that fits a surface displacement best."""
-        return fit_rigid_motion(self.arms, displacement[self.slots])[0] @ self.axes.T @ self.axes
+        rotation, left = fit_rigid_motion(self.arms, displacement[self.slots])
+        rotation = rotation @ self.axes.T @ self.axes
+        travel = np.linalg.norm(rotation) * np.linalg.norm(self.arms, axis=1).max()
+        least = 0 if self.is_closed else _CLEAR_SPIN * np.linalg.norm(left, axis=1).max()
+        return rotation if travel >= 2 * least else rotation * max(travel / least - 1, 0)
 
     def spin(self, displacement: np.ndarray) -> np.ndarray:
         """Return the displacement (p, d) of the nodes in that rotation."""
@@ -54,11 +65,10 @@ def fit_rigid_motion(points: np.ndarray, displacement: np.ndarray) -> tuple[np.n
     return rotation, left - (turns @ rotation).reshape(left.shape)
 
 
-def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]], held: np.ndarray) -> list[RoundSurface]:
+def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]], supports: Conditions) -> list[RoundSurface]:
     """Find the round surfaces of the sides of one contact entry, which come with the slots (f, n) of their nodes.
 
     Faces of either side that share the axis of a round one, such as the lands of a hub, spin with their own body.
-    `held` (slots, d, d) projects on the directions that supports hold.
     """
     found: list[RoundSurface] = []
     taken = [np.zeros(len(facets), dtype=bool) for facets, _, _ in sides]
@@ -68,18 +78,9 @@ def round_surfaces(sides: list[tuple[Facets, Features, np.ndarray]], held: np.nd
                 continue
             for side, done in zip(sides, taken, strict=True):
                 coaxial = _coaxial(*side[:2], *axis) & ~done
-                found += _by_body(side[0], side[2], coaxial, *axis)
+                found += _by_body(side[0], side[2], coaxial, axis, supports)
                 done |= coaxial
-    return [surface for surface in (_with_free_axes(surface, held) for surface in found) if len(surface.axes)]
-
-
-def _with_free_axes(surface: RoundSurface, held: np.ndarray) -> RoundSurface:
-    """An arc that ends on a plane of symmetry does not spin across it, whatever rotation fits its deformation best."""
-    if surface.is_closed:
-        return surface
-    spins = rigid_modes(surface.arms)[..., len(surface.centre) :] @ surface.axes.T
-    stopped = (held[surface.slots] @ spins).reshape(-1, len(surface.axes)) / abs(spins).max()
-    return replace(surface, axes=kernel(stopped, _STOPPED).T @ surface.axes)
+    return found
 
 
 def _candidates(facets: Facets, features: Features) -> list[np.ndarray]:
@@ -127,12 +128,29 @@ def _coaxial(facets: Facets, features: Features, centre: np.ndarray, axes: np.nd
 
 
 def _by_body(
-    facets: Facets, slots: np.ndarray, chosen: np.ndarray, centre: np.ndarray, axes: np.ndarray
+    facets: Facets, slots: np.ndarray, chosen: np.ndarray, axis: tuple[np.ndarray, np.ndarray], supports: Conditions
 ) -> list[RoundSurface]:
-    surfaces = []
+    """Return a surface for each body that has `chosen` facets (f), and can spin about the `axis` from `_axis_of`."""
+    surfaces, (centre, axes) = [], axis
     for body in np.unique(facets.body[chosen]):
         own = chosen & (facets.body == body)
         distinct, first = np.unique(slots[own], return_index=True)
         arms = facets.points[own].reshape(-1, len(centre))[first] - centre
-        surfaces.append(RoundSurface(int(body), distinct, centre, arms, axes, _mean_normal_length(facets, own) < 0.5))
+        is_closed = _mean_normal_length(facets, own) < _CLOSED
+        free = axes if is_closed else _free_axes(facets, own, axis, supports[supports.body == body])
+        if len(free):
+            surfaces.append(RoundSurface(int(body), distinct, centre, arms, free, is_closed))
     return surfaces
+
+
+def _free_axes(
+    facets: Facets, chosen: np.ndarray, axis: tuple[np.ndarray, np.ndarray], supports: Conditions
+) -> np.ndarray:
+    """Return the axes about which no support right beside an arc stops it, as one on a plane of symmetry does."""
+    centre, axes = axis
+    if not len(supports.node):
+        return axes
+    distance, nearest = PointSearch(facets.corners[chosen].mean(axis=1)).nearest(supports.position)
+    beside = supports[distance < facets.diameter[chosen][nearest]]
+    spins = rigid_modes(unit(beside.position - centre))[..., len(centre) :] @ axes.T
+    return kernel(np.einsum("pi,pik->pk", beside.direction, spins), _STOPPED).T @ axes

@@ -13,6 +13,7 @@ from firecontact._contact.pairing_search import PairingSearch
 from firecontact._contact.sides import PlacedFacets, PlacedSide, PointPairs, Side, at
 from firecontact._contact.spin import round_surfaces
 from firecontact._discrete.boundary import finite
+from firecontact._discrete.supports import Conditions
 from firecontact._problem.geometry import PointSearch, dot, local_axes, unit
 from firecontact._problem.obstacles import Against
 from firecontact._problem.triangle_search import closest_points
@@ -23,24 +24,26 @@ from firecontact._runtime.types import SparseMatrix
 _SLIDE = 5e-3
 # A point on a sliver of overlap is as stiff as one on this share of its node's area.
 _LEAST_AREA = 1e-4
+# A vertex that overhangs the other side by less than this share of its facet, as it may by strain, is on that side.
+_FLUSH = 0.05
 # A contact node with nothing opposite has a key from here on.
 _UNPAIRED = 1 << 60
 
 
 class TwoBodies(ContactPair):
-    """The `first` side against the `second`. `held` (slots, d, d) projects on the directions that supports hold."""
+    """The `first` side against the `second`. `held` (slots, d, d) projects on the directions that `supports` hold."""
 
     turns = has_features = True
     # Strains alone move the pairs, by amounts that linear elasticity neglects everywhere else.
     precision = 5e-3
 
-    def __init__(self, first: Side, second: Side, obstacle: Against, dofs: DofMap, held: np.ndarray) -> None:
+    def __init__(self, first: Side, second: Side, obstacle: Against, dofs: DofMap, held: np.ndarray, supports: Conditions) -> None:
         facets, features = first.facets, first.features
         on_face = first.slots * features.face_count + features.face[:, None]
         super().__init__(facets, np.unique(on_face.ravel(), return_inverse=True)[1])
         self.first, self.second, self._dofs, self._held = first, second, dofs, held
         sides = [(side.facets, side.features, side.slots) for side in (first, second)]
-        self.round_surfaces = round_surfaces(sides, held)
+        self.round_surfaces = round_surfaces(sides, supports)
         self._slot = np.zeros(self.count, dtype=int)
         self._slot[self.node] = first.slots
         self._given_gap = None
@@ -207,7 +210,8 @@ class TwoBodies(ContactPair):
         # A vertex above a convex side may have its nearest point on a ridge between facets, which is not beside it.
         along = dot(apart, normals)
         beside = np.linalg.norm(apart - along[:, None] * normals, axis=1)
-        beside = np.maximum(beside - 2 * abs(along) * self.second.features.bend[near[best]], 0)
+        beside -= 2 * abs(along) * self.second.features.bend[near[best]]
+        beside *= beside > _FLUSH * self.facets.diameter[facet]
         return np.hypot(np.maximum(self._clearance(pairs, normals, displacement) - self._doubt(pairs), 0), beside)
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:

@@ -18,7 +18,8 @@ class ContactState:
 
     `slip` (contact nodes, d) is how far each node has slid while it touched, and `dissipated` the work of friction so
     far. `largest_force` is the greatest summed size that the contact forces have had. `velocity` is the change of the
-    displacement per fraction in the last increment, if that belongs to this step.
+    displacement per fraction in the last increment, if that belongs to this step. `correction` is the rigid motion
+    that has been added to the solver's own displacement, so that loose bodies do not drift.
     """
 
     fraction: float
@@ -30,6 +31,7 @@ class ContactState:
     largest_force: float = 0.0
     velocity: np.ndarray | None = None
     law: Law | None = None
+    correction: np.ndarray | None = None
 
     def force_on(self, points: ContactPoints) -> np.ndarray:
         """Return the force along the axes of another linearization."""

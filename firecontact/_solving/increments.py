@@ -115,11 +115,14 @@ class StepContact:
 
         Raises EquilibriumLost if a part rolls, tips or slides away in it.
         """
+        at_start = strategy.bookmark() if before.velocity is None and self._rules.geometry.has_friction else None
         outcome, state = self._settled(strategy, before, guess, fraction, tolerance)
-        if outcome.converged and before.velocity is None and state.has_landed_since(before):
+        if outcome.converged and at_start is not None and state.has_landed_since(before):
             # Slip counts from the landing, and only the velocity before it says where that was.
-            first = before.fraction + _FIRST_MOVE * (fraction - before.fraction)
+            first, at_end = before.fraction + _FIRST_MOVE * (fraction - before.fraction), strategy.bookmark()
+            strategy.go_to(at_start)
             started, moved = self._settled(strategy, before, before, first, tolerance)
+            strategy.go_to(at_end)
             before = replace(before, velocity=moved.velocity if started.converged else None)
             outcome, state = self._settled(strategy, before, state, fraction, tolerance)
         if outcome.converged:
@@ -181,7 +184,10 @@ class StepContact:
 
     def pressing(self, state: ContactState) -> np.ndarray:
         """Return the normal forces (m), with those at the level of rounding as zero."""
-        force = state.force[:, 0]
+        return self._pressing(state.force)
+
+    def _pressing(self, forces: np.ndarray) -> np.ndarray:
+        force = forces[:, 0]
         return np.where(force > 1e-9 * force.max(initial=0) + 1e-9 * self.scale / (len(force) or 1) ** 1.5, force, 0)
 
     def _renewed(
@@ -223,6 +229,11 @@ class StepContact:
         system = strategy.contact_system
         now = system.current
         displacement = self.unknowns.displacement(system.solver.listed.read(now.x), now.tools, prescribed)
+        correction = None
+        if outcome.converged and rules.geometry.turns and self.motions.remaining.size:
+            expected = self._predicted(before.displacement, before.fraction, fraction)
+            correction = self.motions.without_drift(points, self._pressing(now.force) > 0, displacement, expected)
+            displacement = displacement + (self.motions.on_surface @ correction).reshape(displacement.shape)
         state = replace(
             before,
             fraction=fraction,
@@ -232,5 +243,6 @@ class StepContact:
             largest_force=max(before.largest_force, float(abs(now.force).sum())),
             velocity=(displacement - before.displacement) / (fraction - before.fraction),
             law=contact.law,
+            correction=correction,
         )
         return outcome, state.with_slip(rules.geometry, self.pressing(state)) if rules.geometry.has_friction else state

@@ -103,7 +103,7 @@ class LoadPath:
         self._settings, self._progress = workspace.request.settings, workspace.request.progress
         self._ends = problem._step_ends()
         self._first_supports = Supports(workspace.boundary, self._ends[0])
-        self.geometry = ContactGeometry(workspace.boundary, self._ends[0], self._first_supports.frames)
+        self.geometry = ContactGeometry(workspace.boundary, self._ends[0], self._first_supports)
         self._overlap_check = OverlapCheck(workspace.boundary, self._ends[0])
         self._rules = Rules(
             self.geometry,

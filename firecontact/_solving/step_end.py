@@ -38,6 +38,8 @@ class StepEnd:
         self.words, self.idle = step.motions.words, step.motions.idle
         self.is_unloaded = step.end.size <= 1e-7 * contact.largest_force > 0 and not step.pressing(contact).any()
         self.solved, pressing, points = strategy.state(), step.pressing(contact), contact.points
+        if contact.correction is not None and contact.correction.any():
+            self.solved = step.motions.moved(self.solved, contact.correction)
         self.deformation = deformation_of(model, self.solved)
         contact = replace(
             contact, displacement=geometry.gather(self.solved.nodal, contact.displacement[geometry.dofs.tools])

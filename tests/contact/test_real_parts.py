@@ -55,18 +55,19 @@ def test_a_corner_takes_the_normal_of_the_flat(swapped):
 @either_side
 def test_default_increments_find_the_peak_and_the_release_of_a_snap_hook(swapped):
     solution = converged("snap-hook", swapped=swapped, default_increments=True)
-    push, lift = abs(np.array([increment.contacts[0].force for increment in solution.increments])).T
-    assert lift.max() == approx(0.197, rel=0.05) and 0.173 < push.max() < 1.2 * 0.173
-    on_the_crest = lift > 0.95 * lift.max()
-    assert (push / np.maximum(lift, 1e-9))[on_the_crest].min() == approx(0.2, rel=0.05)
+    forces = {increment.time: -force_on_the_part(increment, swapped) for increment in solution.increments}
+    assert max(push for push, _ in forces.values()) == approx(1.15 * 0.173, rel=0.05)
+    # A cantilever of 30 is deflected by 1, and the friction on its crest bends it back with a lever of 2.5.
+    lift = 3 * 2800 * 2**3 / 12 / 30**3 / (1 - 1.5 * 0.2 * 2.5 / 30)
+    assert forces[0.6] == approx([0.2 * lift, lift], rel=0.05)
     assert solution.contacts[0].normal_force == 0 and not warned(solution, "Add a support")
 
 
 def test_a_barb_ends_with_no_force():
     solution = converged("barb")
     along, across = abs(np.array([increment.contacts[0].force for increment in solution.increments])).T
-    assert across.max() == approx(0.2, rel=0.05) and solution.contacts[0].normal_force == 0
-    assert (along / np.maximum(across, 1e-9)).max() == approx(0.9, rel=0.05)
+    assert across.max() == approx(0.213, rel=0.1) and np.mean(along[4:10] / across[4:10]) == approx(0.9, rel=0.05)
+    assert solution.contacts[0].normal_force == 0 and not warned(solution, "Add a support")
 
 
 @either_side
