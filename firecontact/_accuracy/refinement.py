@@ -8,8 +8,8 @@ from firecontact._accuracy.cells import Cells, Facets
 from firecontact._accuracy.outline import Outline
 from firecontact._accuracy.simplex import facet_corners
 from firecontact._accuracy.transfer import Transfer
+from firecontact._problem.creases import CREASE_COSINE
 from firecontact._problem.problem import Problem
-from firecontact._problem.smooth import CREASE_COSINE
 from firecontact._runtime.firedrake_internals import global_node_numbers
 from firecontact._runtime.mesh_internals import refined
 from firecontact._runtime.parallel import joined

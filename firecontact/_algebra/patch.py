@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 from scipy.sparse import eye_array
-from scipy.spatial import KDTree
 
 from firecontact._algebra.condensation import Condensation, Unassembled
 from firecontact._algebra.dense import DenseSolver
 from firecontact._algebra.method import Method
 from firecontact._algebra.springs import Attachment, Springs, SpringSolver
+from firecontact._problem.geometry import PointSearch
 
 # Dense work on so many unknowns costs next to nothing.
 _LEAST_PATCH = 600
@@ -98,7 +98,7 @@ class PatchSolver(SpringSolver):
             return np.arange(len(positions))
         if not len(kept):
             return kept
-        distance = KDTree(positions[kept]).query(positions)[0]
+        distance = PointSearch(positions[kept]).nearest(positions)[0]
         return np.union1d(kept, np.flatnonzero(distance < np.partition(distance, size)[size]))
 
     def _factor(self, patch: np.ndarray) -> None:

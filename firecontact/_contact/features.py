@@ -8,11 +8,9 @@ import numpy as np
 
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.nodes import linked
+from firecontact._problem.creases import CREASE_COSINE, LEAST_KINK
 from firecontact._problem.geometry import dot, unit
-from firecontact._problem.smooth import CREASE_COSINE
 
-# A kink under this angle is never an edge: coordinates that were saved with few digits can cause it.
-_LEAST_KINK = 2e-3
 # Normals that differ by less than this angle belong to one plane.
 _FLAT = 1e-5
 
@@ -69,7 +67,7 @@ class Features:
         kink = np.linalg.norm(normal[first // d] - normal[second // d], axis=1)
         left_over = np.linalg.norm(on_ridge[first] - on_ridge[second], axis=1)
         # Where the smooth side has taken up less than half of the kink, the rest is an edge.
-        is_edge = left_over > np.maximum(kink / 2, _LEAST_KINK)
+        is_edge = left_over > np.maximum(kink / 2, LEAST_KINK)
         is_smooth = ~is_edge & (dot(normal[first // d], normal[second // d]) > CREASE_COSINE)
         return first[is_smooth], second[is_smooth]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from firecontact._contact.pair import ContactPair, DofMap, Pairing
+from firecontact._contact.pair import ContactPair, DofMap, Pairing, Placement
 from firecontact._contact.points import ContactPoints, spans_of
 from firecontact._contact.rigid_obstacle import FollowingObstacle, ShapedObstacle
 from firecontact._contact.sides import PlacedFacets, Side
@@ -164,11 +164,12 @@ class ContactGeometry:
         if last is not None and not (pair.turns and abs(displacement - last.at).max() > 1e-9 * abs(displacement).max()):
             return last
         if pair.turns and pair.round_surfaces:
-            placed = self.without_spin(entry, displacement)
-            found = pair.pair(placed, self.without_spin(entry, start), self._constrained[entry])
-            found = replace(found, at=displacement, gap=found.gap + found.relative(displacement - placed)[:, 0])
+            placed, earlier = (end - self.spin(entry, end) for end in (displacement, start))
+            measured = self.without_spin(entry, displacement)
+            found = pair.pair(Placement(placed, earlier, measured), self._constrained[entry])
+            found = replace(found, at=displacement, gap=found.gap + found.relative(displacement - measured)[:, 0])
         else:
-            found = pair.pair(displacement, start, self._constrained[entry])
+            found = pair.pair(Placement(displacement, start, displacement), self._constrained[entry])
         self._latest[entry] = found
         return found
 

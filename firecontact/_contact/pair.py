@@ -35,6 +35,18 @@ class DofMap:
 
 
 @dataclass(frozen=True, eq=False)
+class Placement:
+    """Three surface displacements. The sides are paired at `now`, which they have reached from `start`.
+
+    Gaps are `measured` at the third. It is the first, but for the spin by which a resting roller settles on its facets.
+    """
+
+    now: np.ndarray
+    start: np.ndarray
+    measured: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Footprint:
     """Where the contact points act on the first side, in k parts. Every node of every facet has at least one.
 
@@ -127,7 +139,8 @@ class ContactPair(ABC):
     round_surfaces: list[RoundSurface]
 
     def __init__(self, facets: Facets, node: np.ndarray) -> None:
-        self.facets, self.node = facets, node.reshape(facets.nodes.shape)
+        self.facets = facets
+        self.node: np.ndarray = node.reshape(facets.nodes.shape)
         self.count = int(node.max(initial=-1)) + 1
         self.area = self.total(facets.weights)
         self.position = self.mean(facets.points)
@@ -145,11 +158,8 @@ class ContactPair(ABC):
         return self.total(values * self.facets.weights) / self.area
 
     @abstractmethod
-    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
-        """Linearize at a surface displacement, which has been reached from the displacement `start`.
-
-        `constrained` holds the keys of Unconstrained points that shall be contact points.
-        """
+    def pair(self, placement: Placement, constrained: np.ndarray) -> Pairing:
+        """Linearize. `constrained` holds the keys of Unconstrained points that shall be contact points."""
 
     @abstractmethod
     def travel(self, displacement: np.ndarray) -> np.ndarray:

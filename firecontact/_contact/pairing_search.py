@@ -108,14 +108,14 @@ class PairingSearch:
         """The width of an overlap is its length in 2D, and in 3D its area over its greatest length."""
         facets, d = self._first.facets, self._first.normal.shape[1]
         keys, row = np.unique(self._faces(segments), return_inverse=True)
-        widths = np.bincount(row, segments.share * facets.diameter[segments.facet] ** (d - 1) / factorial(d - 1))
-        if d == 3:
-            corners = segments.corners @ facets.corners[segments.facet]
-            middles = FaceTable.of_means(row, corners.mean(axis=1))[row]
-            radii = np.zeros(len(keys))
-            np.maximum.at(radii, row, np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1))
-            widths = widths / (2 * radii)
-        return FaceTable(keys, widths.astype(float), 0)
+        sizes = np.bincount(row, segments.share * facets.diameter[segments.facet] ** (d - 1) / factorial(d - 1))
+        if d == 2:
+            return FaceTable(keys, sizes.astype(float), 0)
+        corners = segments.corners @ facets.corners[segments.facet]
+        middles = FaceTable.of_means(row, corners.mean(axis=1))[row]
+        radii = np.zeros(len(keys))
+        np.maximum.at(radii, row, np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1))
+        return FaceTable(keys, sizes / (2 * radii), 0)
 
     def _can_enter(self, found: Collisions, widths: FaceTable, is_shut: FaceTable) -> np.ndarray:
         """Mark the collisions that obey the rule of the segments on one of their pairs of faces.

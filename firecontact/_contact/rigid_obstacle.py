@@ -6,7 +6,7 @@ from scipy import sparse
 
 from firecontact._contact.features import Features
 from firecontact._contact.level_set import Measure, level_set_measure
-from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing
+from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement
 from firecontact._contact.spin import round_surfaces
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
@@ -77,9 +77,9 @@ class FollowingObstacle(_AtNodes):
         self._direction = unit(self.mean(normals))
         self.round_surfaces = []  # Its own normals see no spin.
 
-    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
+    def pair(self, placement: Placement, constrained: np.ndarray) -> Pairing:
         uncertainty = self.mean(self.facets.smooth.uncertainty[:, None])
-        return self._pairing(displacement, self._gap, self._direction, uncertainty)
+        return self._pairing(placement.measured, self._gap, self._direction, uncertainty)
 
 
 class ShapedObstacle(_AtNodes):
@@ -96,7 +96,9 @@ class ShapedObstacle(_AtNodes):
         self._on_surface[self.node.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
         self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
         is_round = not facets.smooth.is_flat and problem.plane != "axisymmetric"
-        self.round_surfaces = round_surfaces([(facets, Features(facets), dofs.of(facets))], supports) if is_round else []
+        self.round_surfaces = (
+            round_surfaces([(facets, Features(facets), dofs.of(facets))], supports) if is_round else []
+        )
         # On a plane, only a surface that rolls or is turned needs new gaps.
         is_rough = problem.contacts[entry].friction > 0
         self.turns |= any(surface.is_closed or is_rough for surface in self.round_surfaces)
@@ -111,8 +113,8 @@ class ShapedObstacle(_AtNodes):
         assert found is not None
         return found
 
-    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
-        facets, shift = self.facets, (displacement - displacement[self._tool]) * self.turns
+    def pair(self, placement: Placement, constrained: np.ndarray) -> Pairing:
+        facets, shift = self.facets, (placement.now - placement.now[self._tool]) * self.turns
         if facets.is_continuous:
             shift = shift[self._slot]
         else:
@@ -122,7 +124,7 @@ class ShapedObstacle(_AtNodes):
         rounding = 8 * np.spacing(abs(self._on_surface).max())
         # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
         uncertainty = 10 * self.has_features * self.mean(facets.smooth.uncertainty[:, None])
-        return self._pairing(displacement, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
+        return self._pairing(placement.measured, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
         if self.facets.smooth.is_flat and not self.turns:

@@ -1,13 +1,14 @@
 """Contact with another elastic side: a mortar coupling between faces, and single points at corners and edges."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from firecontact._contact.collisions import least_of_each
+from firecontact._contact.collisions import Collisions, least_of_each
 from firecontact._contact.mortar import Means, by_rows, collision_means, mortar_means
-from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Unconstrained, facet_modulus
+from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement, Unconstrained, facet_modulus
 from firecontact._contact.pair_rows import RelativeRows
 from firecontact._contact.pairing_search import PairingSearch
 from firecontact._contact.sides import PlacedFacets, PlacedSide, PointPairs, Side, at
@@ -26,6 +27,8 @@ _SLIDE = 5e-3
 _LEAST_AREA = 1e-4
 # A vertex that overhangs the other side by less than this share of its facet, as it may by strain, is on that side.
 _FLUSH = 0.05
+# A node needs a point of its own from the start if it stands out of the mean gap by this share of the smaller facet.
+_HIDDEN_BULGE = 0.03
 # A contact node with nothing opposite has a key from here on.
 _UNPAIRED = 1 << 60
 
@@ -37,7 +40,9 @@ class TwoBodies(ContactPair):
     # Strains alone move the pairs, by amounts that linear elasticity neglects everywhere else.
     precision = 5e-3
 
-    def __init__(self, first: Side, second: Side, obstacle: Against, dofs: DofMap, held: np.ndarray, supports: Conditions) -> None:
+    def __init__(
+        self, first: Side, second: Side, obstacle: Against, dofs: DofMap, held: np.ndarray, supports: Conditions
+    ) -> None:
         facets, features = first.facets, first.features
         on_face = first.slots * features.face_count + features.face[:, None]
         super().__init__(facets, np.unique(on_face.ravel(), return_inverse=True)[1])
@@ -52,25 +57,45 @@ class TwoBodies(ContactPair):
 
     def _search(self, displacement: np.ndarray, start: np.ndarray) -> PairingSearch:
         """A given gap replaces the shape of the sides, and so their corners too."""
-        placed = (PlacedSide(side, displacement, start) for side in (self.first, self.second))
-        return PairingSearch(*placed, with_collisions=self._given_gap is None)
+        first, second = (PlacedSide(side, displacement, start) for side in (self.first, self.second))
+        return PairingSearch(first, second, with_collisions=self._given_gap is None)
 
-    def pair(self, displacement: np.ndarray, start: np.ndarray, constrained: np.ndarray) -> Pairing:
-        search = self._search(displacement, start)
-        is_point = search.collisions.is_proud | np.isin(search.collisions.key, constrained)
-        collisions = search.collisions[is_point]
-        mortar = mortar_means(self, search.segments, self.second)
+    def pair(self, placement: Placement, constrained: np.ndarray) -> Pairing:
+        search, displacement = self._search(placement.now, placement.start), placement.measured
+        mortar, found = mortar_means(self, search.segments, self.second), search.collisions
+        clearance = self._clearance(found.pairs, found.normal[found.point], displacement) + self._doubt(found.pairs)
+        clearance = np.bincount(found.point, clearance, len(found)) / np.bincount(found.point, minlength=len(found))
+        is_point = found.is_proud | np.isin(found.key, constrained)
+        paired = self._with_collisions(search, mortar, found[is_point], displacement)
+        if (is_hidden := ~is_point & self._hidden_by_means(found, clearance, paired)).any():
+            is_point |= is_hidden
+            paired = self._with_collisions(search, mortar, found[is_point], displacement)
+        rest = Unconstrained(found.key[~is_point], clearance[~is_point])
+        return replace(self._with_unpaired(paired), unconstrained=rest)
+
+    def _hidden_by_means(self, found: Collisions, clearance: np.ndarray, paired: Pairing) -> np.ndarray:
+        """Mark the collisions (c) whose `clearance` (c) is far narrower than any of the means on their facet.
+
+        A small roller on a large facet would fall a long way before those stopped it.
+        """
+        parts, pairs = paired.footprint, found.pairs[found.most_parallel]
+        of_means, narrowest = ~parts.is_spot, np.full(len(self.facets), np.inf)
+        facet = parts.node[of_means] // self.node.shape[1]
+        np.minimum.at(narrowest, facet, paired.clearance(paired.at)[parts.point[of_means]])
+        size = np.minimum(self.facets.diameter[pairs.facet], self.second.facets.diameter[pairs.other_facet])
+        hidden = narrowest[pairs.facet] - clearance
+        return np.isfinite(hidden) & (hidden > _HIDDEN_BULGE * size)
+
+    def _with_collisions(
+        self, search: PairingSearch, mortar: Means, collisions: Collisions, displacement: np.ndarray
+    ) -> Pairing:
+        """Return the points of the `mortar` means, followed by one for each of the `collisions`."""
         normals, own_share = search.normals(mortar.pairs)
         slot = np.append(self._slot[mortar.key // self.second.features.face_count], np.full(len(collisions), -1))
         means = _joined(mortar, collision_means(collisions, self.first, self.second))
         normals = np.concatenate([normals, collisions.normal[collisions.point]])
         own_share = np.append(own_share, np.full(len(collisions.point), 0.5))
-        paired = self._paired(displacement, means, normals, own_share, slot)
-
-        rest = search.collisions[~is_point]
-        clearance = self._clearance(rest.pairs, rest.normal[rest.point], displacement) + self._doubt(rest.pairs)
-        clearance = np.bincount(rest.point, clearance, len(rest)) / np.bincount(rest.point, minlength=len(rest))
-        return replace(self._with_unpaired(paired), unconstrained=Unconstrained(rest.key, clearance))
+        return self._paired(displacement, means, normals, own_share, slot)
 
     def _paired(
         self, displacement: np.ndarray, means: Means, normals: np.ndarray, own_share: np.ndarray, slot: np.ndarray
@@ -99,7 +124,7 @@ class TwoBodies(ContactPair):
         )
 
     def _with_unpaired(self, paired: Pairing) -> Pairing:
-        """Add a point that holds nothing for each contact node with nothing opposite, so that it has a gap to report."""
+        """Add a point that holds nothing for each contact node with nothing opposite, to report its gap."""
         facets, parts, d = self.facets, paired.footprint, self.position.shape[1]
         bare = np.setdiff1d(np.arange(self.node.size), parts.node[~parts.is_spot])
         if not len(bare):
@@ -133,12 +158,9 @@ class TwoBodies(ContactPair):
             "modulus": self.modulus[nodes],
             "uncertainty": np.zeros(len(nodes)),
         }
-        return replace(
-            paired,
-            rows=sparse.vstack([paired.rows, sparse.csr_array((d * len(nodes), paired.rows.shape[1]))], format="csr"),
-            footprint=_joined_footprints(parts, bare_parts),
-            **{name: np.concatenate([getattr(paired, name), values]) for name, values in more.items()},
-        )
+        joined: dict[str, Any] = {name: np.concatenate([getattr(paired, name), own]) for name, own in more.items()}
+        rows = sparse.vstack([paired.rows, sparse.csr_array((d * len(nodes), paired.rows.shape[1]))], format="csr")
+        return replace(paired, rows=rows, footprint=_joined_footprints(parts, bare_parts), **joined)
 
     def _values(self, pairs: PointPairs) -> tuple[SparseMatrix, SparseMatrix]:
         """Return the matrices (q, slots) that evaluate a surface displacement at the two ends of some pairs."""

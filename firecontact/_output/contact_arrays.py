@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
-from scipy.spatial import KDTree
+
+from firecontact._problem.geometry import PointSearch
 
 if TYPE_CHECKING:
     from firecontact._results.solution import SolutionData
@@ -32,7 +33,7 @@ def contact_arrays(solution: SolutionData) -> VertexArrays:
         marked = fd.DirichletBC(coordinates.function_space(), 0, problem._markers(entry.boundary)).nodes
         points = np.flatnonzero(contact.entry == number)
         if len(points) and len(marked):
-            found = points[KDTree(contact.points[points]).query(vertices[marked])[1]]
+            found = points[PointSearch(contact.points[points]).nearest(vertices[marked])[1]]
             source[marked] = np.where(pressure[found] <= pressure[source[marked]], source[marked], found)
     status = None if contact.status is None else contact.status.astype(np.int32)
     arrays = {"pressure": contact.pressure, "shear": contact.shear, "slip": contact.slip, "status": status}

@@ -5,7 +5,7 @@ import numpy as np
 from firecontact._discrete.boundary import Boundary
 from firecontact._discrete.facets import Facets
 from firecontact._overlap.measure import Assembly, Overlap, Sides
-from firecontact._overlap.surface import area_vectors, dot
+from firecontact._overlap.surface import area_vectors, dot, norm
 from firecontact._problem.obstacles import Against
 from firecontact._problem.problem import Problem
 from firecontact._readers.simplices import row_numbers
@@ -80,10 +80,12 @@ def _oriented(whole: Facets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a displacement (v, d) of the vertices from that (f, n, d) of the nodes, and its uncertainty (f).
 
-    The uncertainty is how far, along the normal, the displaced facet misses the displaced nodes. The stress methods
-    have no nodes at the vertices, and single ones may move in ways that no cell feels. So their nodes are first
-    replaced by the best linear fit on each facet. A vertex takes the mean of the fits around it, and is as uncertain
-    as they scatter.
+    The uncertainty is how far the displaced facet misses the displaced nodes. That counts along the facet too, since
+    a knife edge is dented along its flanks.
+
+    The stress methods have no nodes at the vertices, and single ones may move in ways that no cell feels. So their
+    nodes are first replaced by the best linear fit on each facet. A vertex takes the mean of the fits around it, and
+    is as uncertain as they scatter along the normal.
     """
     vertex, points = _vertex_numbers(whole), whole.barycentric
     if whole.is_continuous:
@@ -97,8 +99,7 @@ def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.nda
     sums = [np.bincount(vertex.ravel(), component.ravel()) for component in np.moveaxis(at_corners, 2, 0)]
     displacement = np.column_stack(sums) / np.bincount(vertex.ravel())[:, None]
     if whole.is_continuous:
-        missed = dot(at_nodes - points @ at_corners, whole.normal[:, None])
-        return displacement, abs(missed).max(axis=1)
+        return displacement, norm(at_nodes - points @ at_corners).max(axis=1)
     scatter = np.zeros(len(displacement))
     np.maximum.at(scatter, vertex, abs(dot(at_corners - displacement[vertex], whole.normal[:, None])))
     return displacement, scatter[vertex].max(axis=1)

@@ -12,12 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from firecontact._problem.creases import CREASE_COSINE, Ridges
 from firecontact._problem.geometry import PointSearch, unit
 from firecontact._problem.surface_fit import Neighbourhoods
 from firecontact._runtime.types import SparseMatrix
 
-# Neighbouring facets whose normals differ by more than 35° meet at an edge of the part.
-CREASE_COSINE = np.cos(np.radians(35))
 _MOST_NEIGHBOURS = 48
 
 
@@ -46,19 +45,29 @@ class SmoothSurface:
         self.uncertainty, self.is_flat = np.zeros(count), True
         if not count:
             return
-        # A fan is a vertex together with the facets around it that lie on one side of any edge.
-        fans = smooth_groups(vertices.ravel(), self._normals.reshape(-1, d)).reshape(count, d)
+        extra_facets, extra_points = _nodes_on_edges(corners, curved_nodes)
+        rise = np.einsum("pi,pi->p", extra_points - corners[extra_facets, 0], normal[extra_facets])
+        curved_facets = extra_facets[abs(rise) > 1e-10 * np.ptp(corners.reshape(-1, d), axis=0).max()]
+        if not len(curved_facets) and np.ptp(normal, axis=0).max() <= 1e-10:
+            return
+        fans = self._fans(vertices, normal, curved_facets)
         points, mean = np.zeros((2, fans.max() + 1, d))
         points[fans] = corners
         np.add.at(mean, fans, self._normals)
-        extra_facets, extra_points = _nodes_on_edges(corners, curved_nodes)
-        rise = np.einsum("pi,pi->p", extra_points - corners[extra_facets, 0], normal[extra_facets])
-        is_bent = abs(unit(mean)[fans] - self._normals).max() > 1e-10
-        self.is_flat = not (is_bent or (abs(rise) > 1e-10 * np.ptp(points, axis=0).max()).any())
+        self.is_flat = not len(curved_facets) and abs(unit(mean)[fans] - self._normals).max() <= 1e-10
         if not self.is_flat:
             stencils = _stencils(fans, extra_facets)
             fits = _fit(np.concatenate([points, extra_points]), unit(mean), stencils)
             self._normals, self.uncertainty = _corner_normals(fits, fans, normal)
+
+    def _fans(self, vertices: np.ndarray, normal: np.ndarray, curved_facets: np.ndarray) -> np.ndarray:
+        """Return the fan of each corner (f, d): its vertex, with the facets around it on one side of any edge.
+
+        The `curved_facets` have curved nodes, which show that their blunt kinks are no edges.
+        """
+        ridges = Ridges(self._corners, vertices, normal)
+        is_blunt_edge = ridges.blunt_edges() & ~np.isin(ridges.facets, curved_facets).any(axis=1)
+        return ridges.fans(ridges.is_sharp | is_blunt_edge)
 
     def at(self, facets: np.ndarray, barycentric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For points (…, d) on the given facets (…), return the vectors up to the surface, and its unit normals."""

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from firecontact._problem.creases import CREASE_COSINE
 from firecontact._problem.geometry import dot, unit
 from firecontact._problem.obstacles import Distances, Shape
 from firecontact._problem.polyhedron import Polyhedron
-from firecontact._problem.smooth import CREASE_COSINE
 from firecontact._problem.tessellation import Tessellation
 from firecontact._readers.files import blame
 from firecontact._readers.stl import ClosedSurface, close_surface, read_stl

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from firecontact._problem.creases import CREASE_COSINE
 from firecontact._problem.geometry import dot, unit
-from firecontact._problem.smooth import CREASE_COSINE, SmoothSurface, smooth_groups
+from firecontact._problem.smooth import SmoothSurface, smooth_groups
 from firecontact._readers.simplices import row_numbers
 
 # The fit takes time by the square of the number of triangles at a vertex, so past this each gets a copy of it.
@@ -53,6 +54,10 @@ class Tessellation(SmoothSurface):
         better = _skew(averaged, fans, edges) < 0.5 * _skew(fitted, fans, edges)
         self._normals = self.corner_normals = np.where(better[..., None], averaged, fitted)
         self.is_flat = bool(np.abs(self._normals - own).max() <= 1e-10)
+
+    def _fans(self, vertices: np.ndarray, normal: np.ndarray, curved_facets: np.ndarray) -> np.ndarray:
+        """The flats already have vertices of their own, so only sharp edges are left to part the fans."""
+        return smooth_groups(vertices.ravel(), np.repeat(normal, 3, axis=0)).reshape(-1, 3)
 
 
 def _with_copies(vertices: np.ndarray, copied: np.ndarray) -> np.ndarray:

@@ -80,7 +80,7 @@ class StepContact:
         motions = FreeMotions(self._rules.modes, self.end.supports, geometry, points, self._tool_axes)
         motions.require_undriven(self.drive(1.0), self._load_size)
         motions.require_balance(points, self.drive(1.0), self._load_size)
-        slip = np.zeros((sum(pair.count for pair in geometry.pairs), origin.shape[1]))
+        slip = np.zeros((sum(pair.count for pair in geometry.pairs), displacement.shape[1]))
         return ContactState(0.0, points, origin, np.zeros(points.shape), slip), motions
 
     def loads(self, fraction: float) -> SurfaceLoads:

@@ -1,4 +1,4 @@
-"""Parts with corners, grooves, layers, fits and snaps. Each case file states its right value, from statics or a peer."""
+"""Parts with corners, grooves, layers, fits and snaps. Each case file states the right value and its source."""
 
 import re
 import warnings

@@ -56,6 +56,38 @@ def test_the_tip_of_a_wedge_is_kept(degrees):
     assert points == pytest.approx(centroids, abs=1e-9)
 
 
+def extruded(outline, rows, random):
+    """Return the points and triangles of a band along an outline, with its inner rows of points out of line."""
+    depths = np.arange(rows + 1) + random.uniform(-0.2, 0.2, (len(outline), rows + 1)) * (
+        np.arange(rows + 1) % rows > 0
+    )
+    points = np.column_stack([np.repeat(outline, rows + 1, axis=0), depths.ravel()])
+    low = np.arange(len(points)).reshape(depths.shape)[:-1, :-1].ravel()
+    return points, np.vstack([np.c_[low, low + 1, low + rows + 1], np.c_[low + 1, low + rows + 2, low + rows + 1]])
+
+
+@pytest.mark.parametrize("rows", [0, 1, 3])
+@pytest.mark.parametrize(
+    "degrees",
+    [[20, -10], [30, 0, 0, -30], [0, 0, -15, -30, -30], [0, -25, 0], [0, 20, 0, -20, 0], [10, -10, 10, -10, 10]],
+    ids=["roof", "chamfered sole", "chamfered kink", "step", "land", "saw"],
+)
+def test_blunt_kinks_that_do_not_turn_alike_are_kept(degrees, rows):
+    random = np.random.default_rng(2)
+    steps = on_circle(np.radians(degrees)) * random.uniform(0.5, 1.5, (len(degrees), 1))
+    outline = np.cumsum([[0, 0], *steps], axis=0)
+    points, facets = extruded(outline, rows, random) if rows else (outline, chain(len(outline)))
+    lifted, _, centroids = sampled(points, facets, lambda x: np.eye(points.shape[1])[1])
+    assert lifted == pytest.approx(centroids, abs=1e-9)
+
+
+def test_a_fillet_between_flats_of_two_facets_is_round():
+    outline = np.vstack([[[1, -2], [1, -1]], on_circle(np.linspace(0, np.pi / 2, 4)), [[-1, 1], [-2, 1]]])
+    points, _, centroids = sampled(outline, chain(8), lambda x: [1, 1])
+    assert np.linalg.norm(points[2:5], axis=1) == pytest.approx(1, abs=1e-9)
+    assert points[[0, 1, 5, 6]] == pytest.approx(centroids[[0, 1, 5, 6]], abs=1e-9)
+
+
 def test_a_sphere_of_random_points_is_exact():
     golden = np.pi * (3 - np.sqrt(5)) * np.arange(300)
     z = np.linspace(-0.997, 0.997, 300)

@@ -1,0 +1,123 @@
+"""Tells the edges of a part from the kinks between the facets of a curved side.
+
+A ridge is what two facets share: a vertex in 2D, and an edge in 3D. A kink of more than 35° is always an edge of the
+part. A blunter one is an edge too, unless the facets around it turn alike, as those of a curve do.
+"""
+
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from firecontact._problem.geometry import dot, unit
+from firecontact._readers.simplices import row_numbers
+from firecontact._runtime.types import SparseMatrix
+
+CREASE_COSINE = np.cos(np.radians(35))
+# A kink under this angle is never an edge: coordinates that were saved with few digits can cause it.
+LEAST_KINK = 2e-3
+# Facets lie in one plane below this angle.
+_COPLANAR = LEAST_KINK / 10
+# A side turns back if it has opposite kinks side by side, of which the smaller has at least this share of the larger.
+_TURNING_BACK = 0.5
+# Two ridges run side by side from this cosine on. Those that cross may turn opposite ways on a saddle.
+_PARALLEL = 0.8
+
+
+class Ridges:
+    """The r ridges that exactly two facets share, of facets with `corners` (f, d, d), `vertices` and `normal` (f, d).
+
+    `facets` (r, 2) are those two, and `corners` (r, 2, d − 1) says which of their corners lie on the ridge, with the
+    same vertex in the same place. `kink` (r) is about the angle between them, and negative in a hollow.
+    """
+
+    def __init__(self, corners: np.ndarray, vertices: np.ndarray, normal: np.ndarray) -> None:
+        count, d = vertices.shape
+        self._points, self._vertices = corners, np.unique(vertices, return_inverse=True)[1].reshape(count, d)
+        facet = np.repeat(np.arange(count), d)
+        on_ridge = np.tile(list(combinations(range(d), d - 1)), (count, 1))
+        on_ridge = np.take_along_axis(on_ridge, np.argsort(vertices[facet[:, None], on_ridge], axis=1), axis=1)
+        number = row_numbers(vertices[facet[:, None], on_ridge])
+        is_shared = np.bincount(number)[number] == 2
+        sides = np.flatnonzero(is_shared)[np.argsort(number[is_shared], kind="stable")].reshape(-1, 2)
+        self.facets, self.corners = facet[sides], on_ridge[sides]
+        self._on_rim = self._vertices[facet[~is_shared, None], on_ridge[~is_shared]]
+
+        first, second = self.facets.T
+        centroids, turn = corners.mean(axis=1), normal[second] - normal[first]
+        self.kink = np.copysign(np.linalg.norm(turn, axis=1), dot(turn, centroids[second] - centroids[first]))
+        self.is_sharp = dot(normal[first], normal[second]) <= CREASE_COSINE
+        self._is_coplanar = abs(self.kink) < _COPLANAR
+        self._is_blunt = ~self.is_sharp & ~self._is_coplanar
+
+    def blunt_edges(self) -> np.ndarray:
+        """Mark the blunt kinks (r) that nothing shows to be part of a curve."""
+        is_edge = self._bounds_a_flat() | self._stands_alone() | self._turns_back()
+        return is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)
+
+    def fans(self, is_edge: np.ndarray) -> np.ndarray:
+        """Number the corners (f, d) so that those at one vertex are equal, unless marked ridges (r) part them."""
+        count, d = self._vertices.shape
+        corners = d * self.facets[~is_edge, :, None] + self.corners[~is_edge]
+        return _groups(count * d, corners[:, 0].ravel(), corners[:, 1].ravel()).reshape(count, d)
+
+    @cached_property
+    def _planes(self) -> np.ndarray:
+        """For the two facets of each ridge (r, 2), the number of the plane patch that they belong to."""
+        return _groups(len(self._vertices), *self.facets[self._is_coplanar].T)[self.facets]
+
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        """The vertices (r, d − 1) of the ridges."""
+        return self._vertices[self.facets[:, :1], self.corners[:, 0]]
+
+    def _bounds_a_flat(self) -> np.ndarray:
+        """A patch is a flat of the part if it has an inner vertex, or an inner ridge that reaches no blunt kink.
+
+        On a curved side a patch is at most a strip, whose inner ridges run across it from kink to kink.
+        """
+        is_inner = np.ones(self._vertices.max() + 1, dtype=bool)
+        is_inner[self._on_rim] = is_inner[self._ends[~self._is_coplanar]] = False
+        is_clear = self._is_coplanar & ~np.isin(self._ends, self._ends[self._is_blunt]).any(axis=1)
+        is_in_flat = np.isin(self._planes, self._planes[is_inner[self._ends].any(axis=1) | is_clear])
+        return is_in_flat[:, 0] | is_in_flat[:, 1]
+
+    def _stands_alone(self) -> np.ndarray:
+        """Mark the ridges between two patches that have no blunt kink with any third one."""
+        neighbours = np.unique(np.sort(self._planes[self._is_blunt], axis=1), axis=0)
+        return (np.bincount(neighbours.ravel(), minlength=len(self._vertices))[self._planes] == 1).all(axis=1)
+
+    def _turns_back(self) -> np.ndarray:
+        """Mark the ridges of a step or of a saw's teeth, with an opposite kink right beside them.
+
+        The triangles of a curved side may fold either way, and two may lie in a plane by chance. So in 3D the patches
+        on the two sides of the ridge must have four triangles together.
+        """
+        d, chosen = self._vertices.shape[1], self._is_blunt.copy()
+        if d == 3:
+            further_triangles = np.bincount(self._planes[self._is_coplanar, 0], minlength=len(self._vertices))
+            chosen &= further_triangles[self._planes].sum(axis=1) >= 2
+        ridge, others = np.flatnonzero(chosen), np.flatnonzero(self._is_blunt)
+        around = self._at_vertices(self._vertices[self.facets[ridge]].reshape(-1, 2 * d))
+        row, column = (around @ self._at_vertices(self._ends[others]).T).nonzero()
+        ridge, other = ridge[row], others[column]
+        ratio = -self.kink[other] / self.kink[ridge]
+        is_opposite = (ratio > _TURNING_BACK) & (ratio < 1 / _TURNING_BACK)
+        if d == 3:
+            ends = self._points[self.facets[:, :1], self.corners[:, 0]]
+            directions = unit(ends[:, 1] - ends[:, 0])
+            is_opposite &= abs(dot(directions[ridge], directions[other])) > _PARALLEL
+        return np.bincount(ridge[is_opposite], minlength=len(self.kink)) > 0
+
+    def _at_vertices(self, vertices: np.ndarray) -> SparseMatrix:
+        """Return the matrix (n, all vertices) that marks the `vertices` (n, k) of each row."""
+        rows, shape = np.repeat(np.arange(len(vertices)), vertices.shape[1]), (len(vertices), self._vertices.max() + 1)
+        return sparse.csr_array((np.ones(vertices.size), (rows, vertices.ravel())), shape=shape)
+
+
+def _groups(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the connected group of each of so many items, given the pairs that are linked."""
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
