@@ -6,12 +6,14 @@ the one at right angles to both edges. See Wriggers, *Computational Contact Mech
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from firecontact._contact.broad_phase import SphereTree, members
-from firecontact._contact.features import Incidences
+from firecontact._contact.features import Features, Incidences
 from firecontact._contact.sides import PlacedSide, PointPairs, at, span
+from firecontact._discrete.facets import Facets
 from firecontact._problem.geometry import PointSearch, dot, unit
 
 # A point can be the first to touch only if its own side falls away from it, but for this slope. Small rotations, which
@@ -33,8 +35,9 @@ _EDGE_REACH = 2.0
 class Collisions:
     """c points where two sides may touch. Each has a `key` that it keeps while it slides over a face.
 
-    `normal` (c, d) points from the first side to the second. A point `is_proud` (c) if it stands out of both sides'
-    mean gap, as a corner on a face does. One where the sides are parallel does not.
+    `normal` (c, d) points from the first side to the second. A point `is_sharp` (c) if it lies on an edge of its part.
+    It `is_proud` (c) if it also stands out of the mean gap, as a corner on a face does. One where the sides are
+    parallel does not.
 
     A point lies on several facets. `pairs` lists them, in the order of their `point`. For each pair: the angle `tilt`
     between its two facets, and whether the point `leads` them, which is to say that it touches before all the rest.
@@ -42,6 +45,7 @@ class Collisions:
 
     key: np.ndarray
     normal: np.ndarray
+    is_sharp: np.ndarray
     is_proud: np.ndarray
     point: np.ndarray
     pairs: PointPairs
@@ -55,7 +59,7 @@ class Collisions:
         """Return the points that a mask (c) marks."""
         rows = np.flatnonzero(kept[self.point])
         point = (np.cumsum(kept) - 1)[self.point[rows]]
-        of_points = self.key[kept], self.normal[kept], self.is_proud[kept]
+        of_points = self.key[kept], self.normal[kept], self.is_sharp[kept], self.is_proud[kept]
         return Collisions(*of_points, point, self.pairs[rows], self.tilt[rows], self.leads[rows])
 
     def swapped(self) -> "Collisions":
@@ -169,32 +173,60 @@ def _first_to_touch(
     on_a_face: bool,
 ) -> Collisions:
     """Keep the points from which both sides fall away. They come as the fields of Collisions."""
-
-    def greatest(values: np.ndarray) -> np.ndarray:
-        found = np.full(len(key), -np.inf)
-        np.maximum.at(found, point, values)
-        return found
-
-    own_normal, descent = _slope_towards(first, pairs.facet, pairs.barycentric, normal[point])
+    greatest = partial(_greatest_of_each, point, len(key))
+    own_normal, descent = _slope_towards(first.facets, pairs.facet, pairs.barycentric, normal[point])
     other_normal = -normal[point]
     if not on_a_face:
-        other_normal, other_descent = _slope_towards(second, pairs.other_facet, pairs.other_barycentric, -normal[point])
+        other_ends = pairs.other_facet, pairs.other_barycentric
+        other_normal, other_descent = _slope_towards(second.facets, *other_ends, -normal[point])
         descent = np.maximum(descent, other_descent)
     bend = first.features.bend[pairs.facet] + second.features.bend[pairs.other_facet]
     facing = np.minimum(dot(own_normal, normal[point]), -dot(other_normal, normal[point]))
     tilt, descent = np.linalg.norm(own_normal + other_normal, axis=1), greatest(descent)
-    leads = is_sharp[point] & (tilt > _LEAST_TILT + _BEND_SHARE * bend) & (descent[point] <= _MOST_DESCENT * tilt)
+    leads = is_sharp[point] & _leads(tilt, bend, descent[point])
     is_proud = np.bincount(point, ~leads, len(key)) == 0
     is_first = (descent <= _MOST_DESCENT + greatest(bend)) & (greatest(facing) > _LEAST_FACING)
-    return Collisions(key, normal, is_proud, point, pairs, tilt, leads)[is_first]
+    return Collisions(key, normal, is_sharp, is_proud, point, pairs, tilt, leads)[is_first]
+
+
+def touches_first(
+    facets: Facets,
+    features: Features,
+    point: np.ndarray,
+    facet: np.ndarray,
+    barycentric: np.ndarray,
+    direction: np.ndarray,
+) -> np.ndarray:
+    """Mark the points that would touch a wall in their `direction` (c, d) before all of their facets.
+
+    Each of those facets has a row, with its `point`, its number `facet` and the point's `barycentric` (q, d) there.
+    """
+    normal, descent = _slope_towards(facets, facet, barycentric, direction[point])
+    greatest, tilt = (
+        partial(_greatest_of_each, point, len(direction)),
+        np.linalg.norm(normal - direction[point], axis=1),
+    )
+    lags = ~_leads(tilt, features.bend[facet], greatest(descent)[point])
+    return (greatest(lags) == 0) & (greatest(dot(normal, direction[point])) > _LEAST_FACING)
+
+
+def _leads(tilt: np.ndarray, bend: np.ndarray, descent: np.ndarray) -> np.ndarray:
+    """Say where a facet with some `bend` and `tilt` stays behind a point, from which its side has that `descent`."""
+    return (tilt > _LEAST_TILT + _BEND_SHARE * bend) & (descent <= _MOST_DESCENT * tilt)
+
+
+def _greatest_of_each(group: np.ndarray, count: int, values: np.ndarray) -> np.ndarray:
+    found = np.full(count, -np.inf)
+    np.maximum.at(found, group, values)
+    return found
 
 
 def _slope_towards(
-    side: PlacedSide, facet: np.ndarray, barycentric: np.ndarray, direction: np.ndarray
+    facets: Facets, facet: np.ndarray, barycentric: np.ndarray, direction: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a side's normals (p, d) at some points, and its steepest slope (p) from there along a direction (p, d)."""
-    normal, corners = side.facets.smooth.at(facet, barycentric)[1], side.facets.corners[facet]
+    normal, corners = facets.smooth.at(facet, barycentric)[1], facets.corners[facet]
     arms = corners - np.einsum("pv,pvi->pi", barycentric, corners)[:, None]
     arms -= dot(arms, normal[:, None])[..., None] * normal[:, None]
-    lengths = np.maximum(np.linalg.norm(arms, axis=2), 1e-3 * side.facets.diameter[facet, None])
+    lengths = np.maximum(np.linalg.norm(arms, axis=2), 1e-3 * facets.diameter[facet, None])
     return normal, (dot(arms, direction[:, None]) / lengths).max(axis=1)

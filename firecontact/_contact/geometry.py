@@ -91,6 +91,7 @@ class ContactGeometry:
         self._free = self.expansion(supports.frames)[0]
         self._constrained = [np.zeros(0, dtype=int) for _ in own]
         self._rolling: frozenset[int] = frozenset()
+        self._rolls = np.zeros(0)
         self._latest: dict[int, Pairing] = {}
 
     def _pair(
@@ -140,19 +141,28 @@ class ContactGeometry:
         """Return the surface displacement that an entry's gaps are measured at."""
         return displacement - self.spin(entry, displacement, self._rolling)
 
-    def let_roll(self, bodies: frozenset[int]) -> None:
-        """Name the round bodies that rest, but that nothing keeps from rolling.
+    def let_roll(self, bodies: frozenset[int], rolls: np.ndarray) -> None:
+        """Name the round bodies that rest, but that nothing keeps from the surface displacements `rolls` (k, slots, d).
 
-        They settle on their facets. Taking that small spin out of the gaps would start them rolling again, without end.
+        They roll a little, until they have settled on their facets. Taking that out of the gaps, or pairing them where
+        they arrive, would start them rolling again without end.
         """
         if bodies != self._rolling:
-            self._rolling, self._latest = bodies, {}
+            self._rolling, self._rolls, self._latest = bodies, rolls, {}
 
-    def constrain(self, errors: list[LinearizationError]) -> None:
-        """Give the intruders contact points of their own, in all later pairings."""
-        for entry, error in enumerate(errors):
-            if len(error.intruders):
-                self._constrained[entry] = np.union1d(self._constrained[entry], error.intruders)
+    def _paired_at(self, entry: int, displacement: np.ndarray) -> np.ndarray:
+        """Return a surface displacement without any spin, and without the way that resting bodies have rolled."""
+        if self._rolling:
+            spins = np.array([self.spin(entry, roll).ravel() for roll in self._rolls])
+            amounts = np.linalg.lstsq(spins.T, self.spin(entry, displacement).ravel(), 1e-6)[0]
+            displacement = displacement - np.tensordot(amounts, self._rolls, axes=1)
+        return displacement - self.spin(entry, displacement)
+
+    def constrain(self, keys: list[np.ndarray]) -> None:
+        """Make contact points of some Unconstrained points of each entry, in all later pairings."""
+        for entry, own in enumerate(keys):
+            if len(own):
+                self._constrained[entry] = np.union1d(self._constrained[entry], own)
                 self._latest.pop(entry, None)
 
     def pairing(self, entry: int, displacement: np.ndarray, start: np.ndarray) -> Pairing:
@@ -164,7 +174,7 @@ class ContactGeometry:
         if last is not None and not (pair.turns and abs(displacement - last.at).max() > 1e-9 * abs(displacement).max()):
             return last
         if pair.turns and pair.round_surfaces:
-            placed, earlier = (end - self.spin(entry, end) for end in (displacement, start))
+            placed, earlier = (self._paired_at(entry, end) for end in (displacement, start))
             measured = self.without_spin(entry, displacement)
             found = pair.pair(Placement(placed, earlier, measured), self._constrained[entry])
             found = replace(found, at=displacement, gap=found.gap + found.relative(displacement - measured)[:, 0])

@@ -79,10 +79,9 @@ def collision_means(collisions: Collisions, first: Side, other: Side) -> Means:
     share = 1 / np.bincount(point, minlength=count)[point]
     smaller = np.minimum(facets.area[pairs.facet], other.facets.area[pairs.other_facet])
     area = share * smaller / facets.nodes.shape[1]
-    nearest = abs(facets.barycentric[pairs.facet] - pairs.barycentric[:, None]).sum(axis=2).argmin(axis=1)
     footprint = Footprint(
         point=point,
-        node=facets.nodes.shape[1] * pairs.facet + nearest,
+        node=facets.nearest_nodes(pairs.facet, pairs.barycentric),
         face=other.features.face[pairs.other_facet],
         share=share,
         area=area,

@@ -1,9 +1,10 @@
 """A contact pair: one side with what it touches. It gives the solver rows from displacements to gaps and slips."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
+from scipy import sparse
 
 from firecontact._contact.spin import RoundSurface
 from firecontact._discrete.facets import Facets
@@ -38,7 +39,7 @@ class DofMap:
 class Placement:
     """Three surface displacements. The sides are paired at `now`, which they have reached from `start`.
 
-    Gaps are `measured` at the third. It is the first, but for the spin by which a resting roller settles on its facets.
+    Gaps are `measured` at the third. It is the first, but for the way in which a resting roller settles on its facets.
     """
 
     now: np.ndarray
@@ -65,17 +66,23 @@ class Footprint:
     is_spot: np.ndarray
     is_corner: np.ndarray
 
+    def followed_by(self, other: "Footprint") -> "Footprint":
+        """Return the parts of both. Their points keep their numbers."""
+        columns = ([getattr(part, column.name) for part in (self, other)] for column in fields(self))
+        return Footprint(*map(np.concatenate, columns))
+
 
 @dataclass(frozen=True, eq=False)
 class Unconstrained:
     """Nodes and crossings of edges that have no contact point of their own, since the mortar means should serve.
 
     Each has a `key`, and a `clearance` that is negative where it is inside the other body by more than the errors of
-    the smooth sides explain.
+    the smooth sides explain. One that `is_sharp` lies on an edge of its part.
     """
 
     key: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     clearance: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    is_sharp: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +121,16 @@ class Pairing:
     def clearance(self, displacement: np.ndarray) -> np.ndarray:
         """Return what a surface displacement leaves of the gaps (m)."""
         return self.gap - self.relative(displacement)[:, 0]
+
+    def followed_by(self, other: "Pairing") -> "Pairing":
+        """Return the points of both. The footprint of the other must count the points of this one first."""
+        arrays = "key", "axes", "gap", "covered", "position", "diameter", "area", "modulus", "uncertainty"
+        return replace(
+            self,
+            rows=sparse.vstack([self.rows, other.rows], format="csr"),
+            footprint=self.footprint.followed_by(other.footprint),
+            **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in arrays},  # type: ignore[arg-type]
+        )
 
     def find(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return for some keys the number of a point, and whether that point has the key."""

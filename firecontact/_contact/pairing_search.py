@@ -139,7 +139,7 @@ class PairingSearch:
         ]
         columns = {
             name: np.concatenate([getattr(found, name) for found in numbered])
-            for name in ("key", "normal", "is_proud", "point", "tilt", "leads")
+            for name in ("key", "normal", "is_sharp", "is_proud", "point", "tilt", "leads")
         }
         joined = Collisions(pairs=PointPairs.joined([found.pairs for found in kinds]), **columns)
         around = self.normals(joined.pairs[joined.most_parallel])[0]

@@ -1,5 +1,7 @@
 """Contact with a rigid obstacle, at the nodes of a side."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 from scipy import sparse
@@ -7,6 +9,7 @@ from scipy import sparse
 from firecontact._contact.features import Features
 from firecontact._contact.level_set import Measure, level_set_measure
 from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement
+from firecontact._contact.rigid_corners import leading_corners, with_spots
 from firecontact._contact.spin import round_surfaces
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
@@ -96,9 +99,7 @@ class ShapedObstacle(_AtNodes):
         self._on_surface[self.node.ravel()[order]] = (facets.points.reshape(offsets.shape) + offsets)[order]
         self.turns = not isinstance(shape, Plane) or constant_value([shape.point, shape.normal]) is None
         is_round = not facets.smooth.is_flat and problem.plane != "axisymmetric"
-        self.round_surfaces = (
-            round_surfaces([(facets, Features(facets), dofs.of(facets))], supports) if is_round else []
-        )
+        self.round_surfaces = round_surfaces([(facets, self._features, dofs.of(facets))], supports) if is_round else []
         # On a plane, only a surface that rolls or is turned needs new gaps.
         is_rough = problem.contacts[entry].friction > 0
         self.turns |= any(surface.is_closed or is_rough for surface in self.round_surfaces)
@@ -108,23 +109,29 @@ class ShapedObstacle(_AtNodes):
         if shape.measure(self._on_surface[:1]) is None:
             self._level_set = level_set_measure(shape.level_set(fd.SpatialCoordinate(problem.mesh)), facets, self.count)
 
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.facets)
+
     def _measure(self, points: np.ndarray) -> Distances:
         found = (self._level_set or self._shape.measure)(points)
         assert found is not None
         return found
 
     def pair(self, placement: Placement, constrained: np.ndarray) -> Pairing:
-        facets, shift = self.facets, (placement.now - placement.now[self._tool]) * self.turns
-        if facets.is_continuous:
-            shift = shift[self._slot]
-        else:
-            shift = self.mean(facets.barycentric @ facets.at_corners(shift[self._dofs.of(facets)]))
+        facets, relative = self.facets, (placement.now - placement.now[self._tool]) * self.turns
+        at_corners = facets.at_corners(relative[self._dofs.of(facets)])
+        shift = relative[self._slot] if facets.is_continuous else self.mean(facets.barycentric @ at_corners)
         distance, direction = self._measure(self._on_surface + shift)
         gap = distance + np.einsum("pi,pi->p", direction, shift)
         rounding = 8 * np.spacing(abs(self._on_surface).max())
         # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
         uncertainty = 10 * self.has_features * self.mean(facets.smooth.uncertainty[:, None])
-        return self._pairing(placement.measured, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
+        pairing = self._pairing(placement.measured, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
+        if not facets.is_continuous:
+            corners = leading_corners(facets, self._features, self._measure, at_corners)
+            pairing = with_spots(pairing, corners, facets, self._dofs, self._tool)
+        return pairing
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
         if self.facets.smooth.is_flat and not self.turns:

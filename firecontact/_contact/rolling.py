@@ -5,7 +5,7 @@ pass through its centre. So the motions in which it rolls are found with its spi
 must do no work on them, unless their own lever arms bring the body to rest, as they do with a rocker.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import orth
@@ -39,10 +39,12 @@ class BodyLoads:
 class Rolling:
     """The round `bodies` that nothing keeps from rolling, and the `motion` in which the loads make them, if they do.
 
-    `stop` is the contact entry that is in the way of that motion, if one is.
+    `stop` is the contact entry that is in the way of that motion, if one is. Bodies that rest have the surface
+    displacements `rolls` (k, slots, d) in which they could roll.
     """
 
     bodies: frozenset[int] = frozenset()
+    rolls: np.ndarray = field(default_factory=lambda: np.zeros(0))
     motion: np.ndarray | None = None
     stop: int | None = None
 
@@ -58,11 +60,11 @@ def find_rolling(
     relative = motions.seen(points, motions.remaining).reshape(*points.shape, -1)
     weights = np.zeros(len(points))
     for entry, (span, pairing) in enumerate(zip(points.spans, points.pairings, strict=True)):
-        of_spin = np.column_stack([pairing.relative(geometry.spin(entry, field))[:, 0] for field in fields])
+        of_spin = np.column_stack([pairing.relative(geometry.spin(entry, own))[:, 0] for own in fields])
         relative[span, 0] -= of_spin * points.usable[span, None]
         weights[span] = np.sqrt(pressing[span] / (pressing[span].sum() or 1))
     held = (relative * weights[:, None, None]).reshape(-1, len(fields))
-    spins = [np.array([_radius(surface) * surface.rotation(field) for field in fields]).T for _, surface in surfaces]
+    spins = [np.array([_radius(surface) * surface.rotation(own) for own in fields]).T for _, surface in surfaces]
     rolls = _unheld_spins(held, np.vstack(spins))
     if not rolls.size:
         return Rolling()
@@ -76,9 +78,9 @@ def find_rolling(
     for surface in {surface.body: surface for surface in rollers}.values():
         carried += _levered(surface, motions, motion, loads, pressing.sum())
     if loads.work @ motion <= carried:
-        return Rolling(bodies)
+        return Rolling(bodies, np.tensordot(rolls.T, fields, axes=1))
     in_the_way = [entry for entry, span in enumerate(points.spans) if (closing[span] > _IN_THE_WAY * travel).any()]
-    return Rolling(bodies, motion, in_the_way[0] if in_the_way else None)
+    return Rolling(bodies, motion=motion, stop=in_the_way[0] if in_the_way else None)
 
 
 def _radius(surface: RoundSurface) -> float:

@@ -1,7 +1,6 @@
 """Contact with another elastic side: a mortar coupling between faces, and single points at corners and edges."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -70,7 +69,7 @@ class TwoBodies(ContactPair):
         if (is_hidden := ~is_point & self._hidden_by_means(found, clearance, paired)).any():
             is_point |= is_hidden
             paired = self._with_collisions(search, mortar, found[is_point], displacement)
-        rest = Unconstrained(found.key[~is_point], clearance[~is_point])
+        rest = Unconstrained(found.key[~is_point], clearance[~is_point], found.is_sharp[~is_point])
         return replace(self._with_unpaired(paired), unconstrained=rest)
 
     def _hidden_by_means(self, found: Collisions, clearance: np.ndarray, paired: Pairing) -> np.ndarray:
@@ -147,20 +146,21 @@ class TwoBodies(ContactPair):
         )
         moved = self.mean(facets.barycentric @ self.first.moved_corners(paired.at))[nodes]
         distance = PointSearch(self.second.moved_corners(paired.at).mean(axis=1)).nearest(moved)[0]
-        more = {
-            "key": _UNPAIRED + nodes,
-            "axes": local_axes(unit(self.mean(facets.smooth_at_nodes[1])[nodes])),
-            "gap": distance + 1e-3 * self.diameter[nodes],
-            "covered": np.zeros(len(nodes), dtype=bool),
-            "position": self.position[nodes],
-            "diameter": self.diameter[nodes],
-            "area": _LEAST_AREA * self.area[nodes],
-            "modulus": self.modulus[nodes],
-            "uncertainty": np.zeros(len(nodes)),
-        }
-        joined: dict[str, Any] = {name: np.concatenate([getattr(paired, name), own]) for name, own in more.items()}
-        rows = sparse.vstack([paired.rows, sparse.csr_array((d * len(nodes), paired.rows.shape[1]))], format="csr")
-        return replace(paired, rows=rows, footprint=_joined_footprints(parts, bare_parts), **joined)
+        unpaired = Pairing(
+            at=paired.at,
+            key=_UNPAIRED + nodes,
+            rows=sparse.csr_array((d * len(nodes), paired.rows.shape[1])),
+            axes=local_axes(unit(self.mean(facets.smooth_at_nodes[1])[nodes])),
+            gap=distance + 1e-3 * self.diameter[nodes],
+            covered=np.zeros(len(nodes), dtype=bool),
+            position=self.position[nodes],
+            diameter=self.diameter[nodes],
+            area=_LEAST_AREA * self.area[nodes],
+            modulus=self.modulus[nodes],
+            uncertainty=np.zeros(len(nodes)),
+            footprint=bare_parts,
+        )
+        return paired.followed_by(unpaired)
 
     def _values(self, pairs: PointPairs) -> tuple[SparseMatrix, SparseMatrix]:
         """Return the matrices (q, slots) that evaluate a surface displacement at the two ends of some pairs."""
@@ -264,9 +264,5 @@ def _joined(first: Means, second: Means) -> Means:
         np.append(first.area, second.area),
         sparse.block_diag([first.weights, second.weights], format="csr"),
         PointPairs.joined([first.pairs, second.pairs]),
-        _joined_footprints(first.footprint, later),
+        first.footprint.followed_by(later),
     )
-
-
-def _joined_footprints(*parts: Footprint) -> Footprint:
-    return Footprint(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Footprint)))

@@ -130,6 +130,11 @@ class Facets:
             values[own] = (element.bernstein if bernstein else element.shapes)(barycentric[own])
         return values
 
+    def nearest_nodes(self, facets: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
+        """Return the node nearest to each point (p, d) of the given facets (p), as n·facet + its place there."""
+        nearest = abs(self.barycentric[facets] - barycentric[:, None]).sum(axis=2).argmin(axis=1)
+        return self.nodes.shape[1] * facets + nearest
+
     def at_corners(self, displacement: np.ndarray) -> np.ndarray:
         """Return a continuous displacement (f, d, d) of the corners, from one (f, n, d) of the nodes.
 

@@ -85,7 +85,7 @@ def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.nda
 
     The stress methods have no nodes at the vertices, and single ones may move in ways that no cell feels. So their
     nodes are first replaced by the best linear fit on each facet. A vertex takes the mean of the fits around it, and
-    is as uncertain as they scatter along the normal.
+    is as uncertain as they scatter.
     """
     vertex, points = _vertex_numbers(whole), whole.barycentric
     if whole.is_continuous:
@@ -101,5 +101,5 @@ def _linearized(whole: Facets, at_nodes: np.ndarray) -> tuple[np.ndarray, np.nda
     if whole.is_continuous:
         return displacement, norm(at_nodes - points @ at_corners).max(axis=1)
     scatter = np.zeros(len(displacement))
-    np.maximum.at(scatter, vertex, abs(dot(at_corners - displacement[vertex], whole.normal[:, None])))
+    np.maximum.at(scatter, vertex, norm(at_corners - displacement[vertex]))
     return displacement, scatter[vertex].max(axis=1)

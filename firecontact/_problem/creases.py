@@ -54,7 +54,8 @@ class Ridges:
 
     def blunt_edges(self) -> np.ndarray:
         """Mark the blunt kinks (r) that nothing shows to be part of a curve."""
-        is_edge = self._bounds_a_flat() | self._stands_alone() | self._turns_back()
+        turns_back = self._turns_back()
+        is_edge = self._bounds_a_flat() | turns_back | self._stands_alone(self._is_blunt & ~turns_back)
         return is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)
 
     def fans(self, is_edge: np.ndarray) -> np.ndarray:
@@ -84,21 +85,22 @@ class Ridges:
         is_in_flat = np.isin(self._planes, self._planes[is_inner[self._ends].any(axis=1) | is_clear])
         return is_in_flat[:, 0] | is_in_flat[:, 1]
 
-    def _stands_alone(self) -> np.ndarray:
-        """Mark the ridges between two patches that have no blunt kink with any third one."""
-        neighbours = np.unique(np.sort(self._planes[self._is_blunt], axis=1), axis=0)
+    def _stands_alone(self, may_be_curved: np.ndarray) -> np.ndarray:
+        """Mark the ridges between two patches that share none of the marked ridges (r) with any third one."""
+        neighbours = np.unique(np.sort(self._planes[may_be_curved], axis=1), axis=0)
         return (np.bincount(neighbours.ravel(), minlength=len(self._vertices))[self._planes] == 1).all(axis=1)
 
     def _turns_back(self) -> np.ndarray:
         """Mark the ridges of a step or of a saw's teeth, with an opposite kink right beside them.
 
-        The triangles of a curved side may fold either way, and two may lie in a plane by chance. So in 3D the patches
-        on the two sides of the ridge must have four triangles together.
+        The triangles of a curved side may fold either way, and two may lie in a plane by chance. So in 3D the ridge
+        must cross a band that is one facet wide, or the patches on its two sides must have four triangles together.
         """
         d, chosen = self._vertices.shape[1], self._is_blunt.copy()
         if d == 3:
             further_triangles = np.bincount(self._planes[self._is_coplanar, 0], minlength=len(self._vertices))
-            chosen &= further_triangles[self._planes].sum(axis=1) >= 2
+            crosses_a_band = np.isin(self._ends, np.append(self._on_rim, self._ends[self.is_sharp])).all(axis=1)
+            chosen &= crosses_a_band | (further_triangles[self._planes].sum(axis=1) >= 2)
         ridge, others = np.flatnonzero(chosen), np.flatnonzero(self._is_blunt)
         around = self._at_vertices(self._vertices[self.facets[ridge]].reshape(-1, 2 * d))
         row, column = (around @ self._at_vertices(self._ends[others]).T).nonzero()

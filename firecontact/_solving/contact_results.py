@@ -66,8 +66,10 @@ class EntryResults:
             passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing)) * self.held
             passed = (passed * (self.gaps <= 1e-9 * facets.diameter[:, None])).ravel()
             held = frames.of(facets.nodes.ravel()).held
-            self._forces = self._pressing + passed
-            self.on_supports = np.einsum("pij,pj->pi", held, -passed[:, None] * normals).reshape(facets.points.shape)
+            # The parts of a rigid obstacle's footprint are the nodes, followed by any spots.
+            self._forces = self._pressing + np.pad(passed, (0, len(point) - len(passed)))
+            on_nodes = -passed[:, None] * normals[: len(passed)]
+            self.on_supports = np.einsum("pij,pj->pi", held, on_nodes).reshape(facets.points.shape)
         self._on_pressed_facet = np.bincount(self._facet, self._forces)[self._facet] > 0
         self._far, self._far_gaps = self._far_vertices()
         self._hats = self._touching_hats()

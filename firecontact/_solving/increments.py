@@ -79,9 +79,28 @@ class StepContact:
         points = geometry.linearize(geometry.pairings(displacement, origin))
         motions = FreeMotions(self._rules.modes, self.end.supports, geometry, points, self._tool_axes)
         motions.require_undriven(self.drive(1.0), self._load_size)
-        motions.require_balance(points, self.drive(1.0), self._load_size)
+        points = self._carrying(motions, points, origin, 1.0)
         slip = np.zeros((sum(pair.count for pair in geometry.pairs), displacement.shape[1]))
         return ContactState(0.0, points, origin, np.zeros(points.shape), slip), motions
+
+    def _carrying(
+        self, motions: FreeMotions, points: ContactPoints, start: np.ndarray, fraction: float
+    ) -> ContactPoints:
+        """Return contact points that can carry the load at a fraction of the step, or raise EquilibriumLost.
+
+        The mortar means lie inside a contact zone. A part that is about to tip stands on its very edge.
+        """
+        geometry = self._rules.geometry
+        try:
+            motions.require_balance(points, self.drive(fraction), self._load_size)
+        except EquilibriumLost:
+            on_edges = [pairing.unconstrained.key[pairing.unconstrained.is_sharp] for pairing in points.pairings]
+            if not any(map(len, on_edges)):
+                raise
+            geometry.constrain(on_edges)
+            points = geometry.linearize([geometry.pairing(n, old.at, start) for n, old in enumerate(points.pairings)])
+            motions.require_balance(points, self.drive(fraction), self._load_size)
+        return points
 
     def loads(self, fraction: float) -> SurfaceLoads:
         return self.end.surface.part_way(self.start.surface if self.start else None, fraction)
@@ -117,7 +136,7 @@ class StepContact:
         """
         at_start = strategy.bookmark() if before.velocity is None and self._rules.geometry.has_friction else None
         outcome, state = self._settled(strategy, before, guess, fraction, tolerance)
-        if outcome.converged and at_start is not None and state.has_landed_since(before):
+        if outcome.converged and at_start is not None and not self._only_drops() and state.has_landed_since(before):
             # Slip counts from the landing, and only the velocity before it says where that was.
             first, at_end = before.fraction + _FIRST_MOVE * (fraction - before.fraction), strategy.bookmark()
             strategy.go_to(at_start)
@@ -129,6 +148,12 @@ class StepContact:
             require_upright(self._rules.geometry, self.motions, state.displacement)
             self.scale = max(self.scale, state.largest_force)
         return outcome, state
+
+    def _only_drops(self) -> bool:
+        """Say whether there are loose parts and nothing is moved. They drop at once, with no velocity to be found."""
+        is_moved = not np.array_equal(self._prescribed(0.0), self._prescribed(1.0))
+        is_moved |= not np.array_equal(self.loads(0.0).support_travel, self.loads(1.0).support_travel)
+        return bool(self.motions.remaining.size) and not is_moved
 
     def _settled(
         self, strategy: Strategy, before: ContactState, guess: ContactState, fraction: float, tolerance: float
@@ -142,7 +167,7 @@ class StepContact:
             points = self._renewed(points, geometry.outdated(points, target, guess.force[:, 0], errors), target, start)
         self._is_sliding = points is not guess.points
         for _ in range(_MOST_LINEARIZATIONS):
-            self.motions.require_balance(points, self.drive(fraction), self._load_size)
+            points = self._carrying(self.motions, points, start, fraction)
             outcome, state = self._solve_linearized(strategy, points, (before, state), fraction, tolerance)
             if not (outcome.converged and (geometry.turns or self.motions.any)):
                 return outcome, state
@@ -154,13 +179,15 @@ class StepContact:
             if not (excess > 1).any():
                 return outcome, state
             self._rules.show("  The surface has moved along its obstacle. Linearizing the contact again.")
-            geometry.constrain(errors)
+            geometry.constrain([error.intruders for error in errors])
             if any(error.has_slid_off for error in errors):
                 # What has let go springs back from here, and cannot return to its face but by coming round again.
                 start, damping = state.displacement, 1.0
             elif excess.max() > 0.9 * last_excess and not any(len(error.intruders) for error in errors):
                 # If the error stops falling, the linearizations may be jumping round the answer.
                 damping = max(damping / 2, 0.1)
+            elif abs(excess.max() / last_excess - (1 - damping)) < damping / 5:
+                damping = 1.0  # Nothing but the damping keeps the error from vanishing.
             target, last_excess = target + damping * (state.displacement - target), excess.max()
             points, self._is_sliding = self._renewed(points, excess, target, start), True
         if last_excess <= _NEARLY_SETTLED:
@@ -179,7 +206,7 @@ class StepContact:
             BodyLoads(self.drive(state.fraction), self.loads(state.fraction).moments),
         )
         rolling = find_rolling(geometry, self.motions, state.points, self.pressing(state), loads)
-        geometry.let_roll(rolling.bodies if rolling.motion is None else frozenset())
+        geometry.let_roll(rolling.bodies if rolling.motion is None else frozenset(), rolling.rolls)
         return rolling
 
     def pressing(self, state: ContactState) -> np.ndarray:
