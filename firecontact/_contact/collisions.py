@@ -12,21 +12,21 @@ import numpy as np
 
 from firecontact._contact.broad_phase import SphereTree, members
 from firecontact._contact.features import Features, Incidences
-from firecontact._contact.sides import PlacedSide, PointPairs, at, span
-from firecontact._discrete.facets import Facets
+from firecontact._contact.first_touch import (
+    LEAST_FACING,
+    LEAST_TILT,
+    MOST_DESCENT,
+    greatest_of_each,
+    leads,
+    slope_towards,
+)
+from firecontact._contact.sides import PlacedFacets, PlacedSide, PointPairs, at, span
 from firecontact._problem.geometry import PointSearch, dot, unit
 
-# A point can be the first to touch only if its own side falls away from it, but for this slope. Small rotations, which
-# the undeformed normals leave out, stay below it.
-_MOST_DESCENT = 0.1
-# A facet must look towards what it touches by at least this cosine. A flush wall does not.
-_LEAST_FACING = 0.02
-# Faces that meet at a smaller angle count as parallel, and so do curved ones within this share of their facets' bend.
-_LEAST_TILT, _BEND_SHARE = 1e-4, 0.2
 # Edges cross only if the sine of their angle is above this. The ends of parallel ones serve as nodes.
 _LEAST_CROSSING = 0.02
 # A point within this share of a facet or an edge beyond its end still lies on it.
-_OVERHANG = 1e-6
+OVERHANG = 1e-6
 # Edges are paired within so many times their length, beyond the least distance between the sides.
 _EDGE_REACH = 2.0
 
@@ -85,7 +85,7 @@ def nodes_on_facets(first: PlacedSide, second: PlacedSide) -> Collisions:
     foot, height = (values[:, 0] for values in second.project(facet, positions[node, None]))
     # Above a convex side the facets' normals fan out, and leave wedges that belong to either neighbour.
     miss = -foot.min(axis=1) * second.facets.diameter[facet]
-    allowed = _OVERHANG * second.facets.diameter[facet] + second.features.bend[facet] * np.maximum(height, 0)
+    allowed = OVERHANG * second.facets.diameter[facet] + second.features.bend[facet] * np.maximum(height, 0)
     hit = np.flatnonzero(miss <= allowed)
     key = node[hit] * second.features.face_count + second.features.face[facet[hit]]
     best = least_of_each(key, abs(height[hit]) + np.maximum(miss[hit], 0))
@@ -98,21 +98,33 @@ def nodes_on_facets(first: PlacedSide, second: PlacedSide) -> Collisions:
     return _first_to_touch(first, second, key, normal, point, pairs, nodes.is_sharp[node], on_a_face=True)
 
 
-def crossing_edges(first: PlacedSide, second: PlacedSide) -> Collisions:
-    """Return where an edge of a part crosses another one, or an edge of the facets of a curved face. For 3D."""
-    own, other = _Edges(first), _Edges(second)
-    distance = float(PointSearch(other.middles).nearest(own.middles)[0].min())
-    edge, other_edge = own.near(own.is_sharp, other, other.is_sharp | other.is_bent, distance)
-    more_other, more = other.near(other.is_sharp, own, own.is_bent & ~own.is_sharp, distance)
-    edge, other_edge = np.append(edge, more), np.append(other_edge, more_other)
-    crossing = np.linalg.norm(np.cross(own.direction[edge], other.direction[other_edge]), axis=1) > _LEAST_CROSSING
-    edge, other_edge = edge[crossing], other_edge[crossing]
+def crossings(
+    ends: np.ndarray, direction: np.ndarray, other_ends: np.ndarray, other_direction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find the pairs of edges with `ends` (p, 2, 3) that cross, seen at right angles to both unit directions (p, 3).
 
-    normal = unit(np.cross(own.direction[edge], other.direction[other_edge]))
-    frames = np.stack([own.vectors[edge], -other.vectors[other_edge], normal], axis=2)
-    along = np.linalg.solve(frames, (other.ends[other_edge, 0] - own.ends[edge, 0])[..., None])[:, :2, 0]
-    hit = (abs(along - 0.5) <= 0.5 + _OVERHANG).all(axis=1)
-    edge, other_edge, normal, along = edge[hit], other_edge[hit], normal[hit], along[hit].clip(0, 1)
+    Returns their numbers (c), how far along each edge (c, 2) they cross, and that line of sight (c, 3).
+    """
+    normal = np.cross(direction, other_direction)
+    pair = np.flatnonzero(np.linalg.norm(normal, axis=1) > _LEAST_CROSSING)
+    ends, other_ends, normal = ends[pair], other_ends[pair], unit(normal[pair])
+    frames = np.stack([ends[:, 1] - ends[:, 0], other_ends[:, 0] - other_ends[:, 1], normal], axis=2)
+    along = np.linalg.solve(frames, (other_ends[:, 0] - ends[:, 0])[..., None])[:, :2, 0]
+    hit = (abs(along - 0.5) <= 0.5 + OVERHANG).all(axis=1)
+    return pair[hit], along[hit].clip(0, 1), normal[hit]
+
+
+def crossing_edges(first: PlacedSide, second: PlacedSide) -> Collisions:
+    """Return where an edge of a part crosses an edge of the other side's facets. For 3D."""
+    own, other = Edges(first, first.features), Edges(second, second.features)
+    distance = float(PointSearch(other.middles).nearest(own.middles)[0].min())
+    edge, other_edge = own.near(own.is_sharp, other, np.ones(len(other.ends), dtype=bool), distance)
+    more_other, more = other.near(other.is_sharp, own, ~own.is_sharp, distance)
+    edge, other_edge = np.append(edge, more), np.append(other_edge, more_other)
+    hit, along, normal = crossings(
+        own.ends[edge], own.direction[edge], other.ends[other_edge], other.direction[other_edge]
+    )
+    edge, other_edge = edge[hit], other_edge[hit]
     normal *= np.where(dot(normal, own.outward[edge] - other.outward[other_edge]) < 0, -1, 1)[:, None]
     normal = -other.smoothed(-normal, other_edge, along[:, 1], own.direction[edge])
     normal = own.smoothed(normal, edge, along[:, 0], other.direction[other_edge])
@@ -122,25 +134,27 @@ def crossing_edges(first: PlacedSide, second: PlacedSide) -> Collisions:
     point, row = point[owner], row[owner]
     pairs = PointPairs(*own.on_facets(row, along[point, 0]), *other.on_facets(other_row, along[point, 1]))
     key = edge * len(other.incidences) + other_edge
-    return _first_to_touch(first, second, key, normal, point, pairs, np.ones(len(key), dtype=bool), on_a_face=False)
+    # Within a flat face, an edge between facets stands out only once the face is dented.
+    is_sharp = (own.is_sharp | own.is_bent)[edge] & (other.is_sharp | other.is_bent)[other_edge]
+    return _first_to_touch(first, second, key, normal, point, pairs, is_sharp, on_a_face=False)
 
 
-class _Edges:
+class Edges:
     """The edges of a side's facets. Their `ends` (e, 2, 3) are displaced, and their unit `direction` (e, 3) is not."""
 
-    def __init__(self, side: PlacedSide) -> None:
+    def __init__(self, side: PlacedFacets, features: Features) -> None:
         self._side = side
-        self.incidences: Incidences = side.features.edges
+        self.incidences: Incidences = features.edges
         first, facet = self.incidences.first, self.incidences.facet
         self.ends = self.incidences.barycentric[first] @ side.corners[facet[first]]
         self.middles, self.vectors = self.ends.mean(axis=1), self.ends[:, 1] - self.ends[:, 0]
         undeformed = self.incidences.barycentric[first] @ side.facets.corners[facet[first]]
         self.direction = unit(undeformed[:, 1] - undeformed[:, 0])
         self.outward = np.add.reduceat(side.normal[facet], first)
-        self.is_sharp, self.is_bent = self.incidences.is_sharp, side.features.bend[facet[first]] > _LEAST_TILT
+        self.is_sharp, self.is_bent = self.incidences.is_sharp, features.bend[facet[first]] > LEAST_TILT
 
     def near(
-        self, chosen: np.ndarray, other: "_Edges", others: np.ndarray, distance: float
+        self, chosen: np.ndarray, other: "Edges", others: np.ndarray, distance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of a chosen edge and one of the others, two masks, that are about as near as any."""
         own, listed = np.flatnonzero(chosen), np.flatnonzero(others)
@@ -158,7 +172,7 @@ class _Edges:
         of_face = self._side.facets.smooth.at(*self.on_facets(self.incidences.first[edge], along))[1]
         of_face = of_face - dot(of_face, across)[:, None] * across
         # An edge that the face does not lean on keeps its normal, and is then found not to touch first.
-        leans = ~self.is_sharp[edge] & (dot(of_face, normal) > np.cos(2 * _MOST_DESCENT))
+        leans = ~self.is_sharp[edge] & (dot(of_face, normal) > np.cos(2 * MOST_DESCENT))
         return unit(np.where(leans[:, None], of_face, normal))
 
 
@@ -173,60 +187,17 @@ def _first_to_touch(
     on_a_face: bool,
 ) -> Collisions:
     """Keep the points from which both sides fall away. They come as the fields of Collisions."""
-    greatest = partial(_greatest_of_each, point, len(key))
-    own_normal, descent = _slope_towards(first.facets, pairs.facet, pairs.barycentric, normal[point])
+    greatest = partial(greatest_of_each, point, len(key))
+    own_normal, descent = slope_towards(first.facets, pairs.facet, pairs.barycentric, normal[point])
     other_normal = -normal[point]
     if not on_a_face:
         other_ends = pairs.other_facet, pairs.other_barycentric
-        other_normal, other_descent = _slope_towards(second.facets, *other_ends, -normal[point])
+        other_normal, other_descent = slope_towards(second.facets, *other_ends, -normal[point])
         descent = np.maximum(descent, other_descent)
     bend = first.features.bend[pairs.facet] + second.features.bend[pairs.other_facet]
     facing = np.minimum(dot(own_normal, normal[point]), -dot(other_normal, normal[point]))
     tilt, descent = np.linalg.norm(own_normal + other_normal, axis=1), greatest(descent)
-    leads = is_sharp[point] & _leads(tilt, bend, descent[point])
-    is_proud = np.bincount(point, ~leads, len(key)) == 0
-    is_first = (descent <= _MOST_DESCENT + greatest(bend)) & (greatest(facing) > _LEAST_FACING)
-    return Collisions(key, normal, is_sharp, is_proud, point, pairs, tilt, leads)[is_first]
-
-
-def touches_first(
-    facets: Facets,
-    features: Features,
-    point: np.ndarray,
-    facet: np.ndarray,
-    barycentric: np.ndarray,
-    direction: np.ndarray,
-) -> np.ndarray:
-    """Mark the points that would touch a wall in their `direction` (c, d) before all of their facets.
-
-    Each of those facets has a row, with its `point`, its number `facet` and the point's `barycentric` (q, d) there.
-    """
-    normal, descent = _slope_towards(facets, facet, barycentric, direction[point])
-    greatest, tilt = (
-        partial(_greatest_of_each, point, len(direction)),
-        np.linalg.norm(normal - direction[point], axis=1),
-    )
-    lags = ~_leads(tilt, features.bend[facet], greatest(descent)[point])
-    return (greatest(lags) == 0) & (greatest(dot(normal, direction[point])) > _LEAST_FACING)
-
-
-def _leads(tilt: np.ndarray, bend: np.ndarray, descent: np.ndarray) -> np.ndarray:
-    """Say where a facet with some `bend` and `tilt` stays behind a point, from which its side has that `descent`."""
-    return (tilt > _LEAST_TILT + _BEND_SHARE * bend) & (descent <= _MOST_DESCENT * tilt)
-
-
-def _greatest_of_each(group: np.ndarray, count: int, values: np.ndarray) -> np.ndarray:
-    found = np.full(count, -np.inf)
-    np.maximum.at(found, group, values)
-    return found
-
-
-def _slope_towards(
-    facets: Facets, facet: np.ndarray, barycentric: np.ndarray, direction: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a side's normals (p, d) at some points, and its steepest slope (p) from there along a direction (p, d)."""
-    normal, corners = facets.smooth.at(facet, barycentric)[1], facets.corners[facet]
-    arms = corners - np.einsum("pv,pvi->pi", barycentric, corners)[:, None]
-    arms -= dot(arms, normal[:, None])[..., None] * normal[:, None]
-    lengths = np.maximum(np.linalg.norm(arms, axis=2), 1e-3 * facets.diameter[facet, None])
-    return normal, (dot(arms, direction[:, None]) / lengths).max(axis=1)
+    is_leading = is_sharp[point] & leads(tilt, bend, descent[point])
+    is_proud = np.bincount(point, ~is_leading, len(key)) == 0
+    is_first = (descent <= MOST_DESCENT + greatest(bend)) & (greatest(facing) > LEAST_FACING)
+    return Collisions(key, normal, is_sharp, is_proud, point, pairs, tilt, is_leading)[is_first]

@@ -263,7 +263,8 @@ class ContactGeometry:
         overlooked, intruders = 0.0, np.zeros(0, dtype=int)
         if depths.max(initial=0) > 0:
             # A penalty lets all points sink, and a solver's tolerance leaves noise on the whole displacement.
-            allowed = _HIDDEN_OVERLAP * (compression + self.side_deformation(entry, displacement))
+            mean_compression = force.sum() / (points.stiffness[span][pressed].sum() or 1)
+            allowed = _HIDDEN_OVERLAP * (mean_compression + self.side_deformation(entry, displacement))
             allowed += 2 * abs(linear[pressed]).max(initial=0) + 1e-6 * abs(displacement).max() + 1e-13 * self._size
             overlooked = float(depths.max() / allowed)
             # While the means themselves are off, they explain an overlap of their own size.

@@ -138,8 +138,14 @@ class FreeMotions:
 
     def held_by_friction(self, points: ContactPoints, drive: np.ndarray, scale: float) -> np.ndarray | None:
         """Return the motion that a load would cause but for friction, or None."""
-        left = self._unbalanced(points, drive / (scale or 1), np.zeros(1))
-        return left if np.linalg.norm(left) > max(self._noise, 1e-4) else None
+        drive, least = drive / (scale or 1), max(self._noise, 1e-4)
+        if np.linalg.norm(left := self._unbalanced(points, drive, np.zeros(1))) > least:
+            return left
+        # Forces without limit could wedge a fit by the slight errors of its normals. Its real pressure cannot.
+        normal_rows = self.seen(points, self._free)[:: points.shape[1]]
+        grazing = self._free @ kernel(normal_rows / np.sqrt(len(points) or 1), _UNCERTAINTY)
+        left = grazing @ (grazing.T @ drive)
+        return left if np.linalg.norm(left) > least else None
 
     def bedded(self, points: ContactPoints, drive: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         """Return the further motion after which soft springs at the contact points balance the load.

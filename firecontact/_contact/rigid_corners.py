@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._contact.broad_phase import members
-from firecontact._contact.collisions import touches_first
 from firecontact._contact.features import Features
+from firecontact._contact.first_touch import touches_first
 from firecontact._contact.level_set import Measure
 from firecontact._contact.mortar import by_rows
 from firecontact._contact.pair import DofMap, Footprint, Pairing, facet_modulus
@@ -30,6 +30,12 @@ class Spots:
     facet: np.ndarray
     barycentric: np.ndarray
 
+    def __getitem__(self, kept: np.ndarray) -> "Spots":
+        """Return the points that a mask (c) marks."""
+        rows = np.flatnonzero(kept[self.point])
+        of_rows = (np.cumsum(kept) - 1)[self.point[rows]], self.facet[rows], self.barycentric[rows]
+        return Spots(self.key[kept], self.direction[kept], self.gap[kept], *of_rows)
+
 
 def leading_corners(facets: Facets, features: Features, measure: Measure, shifts: np.ndarray) -> Spots:
     """Return the sharp vertices that would touch an obstacle before their facets, which have moved by `shifts`."""
@@ -39,10 +45,9 @@ def leading_corners(facets: Facets, features: Features, measure: Measure, shifts
     shift = at(shifts, *ends)
     distance, direction = measure(at(facets.corners, *ends) + facets.smooth.at(*ends)[0] + shift)
     point, row = members(nodes.starts, sharp)
-    leads = touches_first(facets, features, point, nodes.facet[row], nodes.barycentric[row], direction)
-    point, row = members(nodes.starts, sharp[leads])
-    gap = distance + dot(direction, shift)
-    return Spots(-1 - sharp[leads], direction[leads], gap[leads], point, nodes.facet[row], nodes.barycentric[row])
+    rows = point, nodes.facet[row], nodes.barycentric[row]
+    spots = Spots(-1 - sharp, direction, distance + dot(direction, shift), *rows)
+    return spots[touches_first(facets, features, *rows, direction)]
 
 
 def with_spots(pairing: Pairing, spots: Spots, facets: Facets, dofs: DofMap, tool: int) -> Pairing:

@@ -1,5 +1,6 @@
-"""Contact with a rigid obstacle, at the nodes of a side."""
+"""Contact with a rigid obstacle, at the nodes of a side and at the corners of either."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import firedrake as fd
@@ -9,8 +10,10 @@ from scipy import sparse
 from firecontact._contact.features import Features
 from firecontact._contact.level_set import Measure, level_set_measure
 from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement
-from firecontact._contact.rigid_corners import leading_corners, with_spots
+from firecontact._contact.rigid_corners import Spots, leading_corners, with_spots
+from firecontact._contact.sides import PlacedFacets
 from firecontact._contact.spin import round_surfaces
+from firecontact._contact.tool_corners import knives_on_edges, tips_on_facets
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.supports import Conditions
@@ -128,10 +131,19 @@ class ShapedObstacle(_AtNodes):
         # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
         uncertainty = 10 * self.has_features * self.mean(facets.smooth.uncertainty[:, None])
         pairing = self._pairing(placement.measured, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
-        if not facets.is_continuous:
-            corners = leading_corners(facets, self._features, self._measure, at_corners)
-            pairing = with_spots(pairing, corners, facets, self._dofs, self._tool)
+        for spots in self._spots(at_corners, float(distance.min())):
+            pairing = with_spots(pairing, spots, facets, self._dofs, self._tool)
         return pairing
+
+    def _spots(self, shifts: np.ndarray, distance: float) -> Iterator[Spots]:
+        """Yield the corners that no node feels. The facets have moved by `shifts`, and are some `distance` away."""
+        facets, tool = self.facets, self._shape.sharp_features()
+        if not facets.is_continuous:
+            yield leading_corners(facets, self._features, self._measure, shifts)
+        if tool is not None and len(tool.tips):
+            side = PlacedFacets(facets, facets.corners + shifts)
+            yield tips_on_facets(side, self._features, tool, self._measure)
+            yield knives_on_edges(side, self._features, tool, self._measure, distance)
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
         if self.facets.smooth.is_flat and not self.turns:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -10,6 +11,9 @@ import ufl
 from firecontact._problem.values import Expression, constant_value, scalar, vector
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.types import UserValue
+
+if TYPE_CHECKING:
+    from firecontact._problem.sharp_features import SharpFeatures
 
 Boundary = int | str | Sequence[int | str]
 
@@ -55,6 +59,10 @@ class Shape(Obstacle):
 
     def measure(self, points: np.ndarray) -> Distances | None:
         """Return the distances from points (n, d), or None to have them computed from the level set."""
+        return None
+
+    def sharp_features(self) -> "SharpFeatures | None":
+        """Return the obstacle's tips and knife edges, if it knows them."""
         return None
 
     def level_set(self, x: Expression) -> Expression:

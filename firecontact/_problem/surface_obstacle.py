@@ -16,6 +16,7 @@ from firecontact._problem.creases import CREASE_COSINE
 from firecontact._problem.geometry import dot, unit
 from firecontact._problem.obstacles import Distances, Shape
 from firecontact._problem.polyhedron import Polyhedron
+from firecontact._problem.sharp_features import SharpFeatures, sharp_features
 from firecontact._problem.tessellation import Tessellation
 from firecontact._readers.files import blame
 from firecontact._readers.stl import ClosedSurface, close_surface, read_stl
@@ -61,6 +62,9 @@ class Surface(Shape):
         distances, gradients = self._solid.measure(points)
         return distances, -gradients
 
+    def sharp_features(self) -> SharpFeatures:
+        return self._solid.sharp_features
+
     @cached_property
     def _solid(self) -> "_SmoothSolid":
         return _SmoothSolid(Polyhedron(self._surface))
@@ -90,6 +94,7 @@ class _SmoothSolid:
         # A bound on how far the smooth surface lies from each triangle.
         slopes = np.linalg.norm(self._normals - flat.normals[:, None], axis=2).max(axis=1)
         self._bulges = flat.proper * slopes * np.linalg.norm(np.ptp(flat.corners, axis=1), axis=1) / 2
+        self.sharp_features = sharp_features(flat, self._sharp, self._smooth.cone_tips)
 
     def measure(self, points: np.ndarray) -> Distances:
         flat = self._flat

@@ -23,7 +23,10 @@ _HALF_CREASE_COSINE = np.sqrt((1 + CREASE_COSINE) / 2)
 
 
 class Tessellation(SmoothSurface):
-    """Takes the same as SmoothSurface, in 3D. `corner_normals` (f, 3, 3) are those of the surface at the corners."""
+    """Takes the same as SmoothSurface, in 3D. `corner_normals` (f, 3, 3) are those of the surface at the corners.
+
+    `cone_tips` are the vertices that are sharp although none of their edges is.
+    """
 
     def __init__(self, corners: np.ndarray, vertices: np.ndarray, normal: np.ndarray) -> None:
         own = np.repeat(normal[:, None], 3, axis=1)
@@ -41,6 +44,7 @@ class Tessellation(SmoothSurface):
         one_fan = np.bincount(fans.ravel())[fans] == np.bincount(vertices.ravel())[vertices]
         steep = (np.bincount(vertices.ravel())[vertices] >= 8) & (dot(own, mean) < _HALF_CREASE_COSINE)
         tips = (_all_by(vertices, far_ends[..., 0] & far_ends[..., 1]) | _all_by(vertices, steep)) & (one_fan | crowded)
+        self.cone_tips = np.unique(vertices[tips])
         straight = (far_ends & (ends | tips[..., None])) | in_a_flat[..., None]
 
         super().__init__(corners, _with_copies(vertices, crowded | tips | in_a_flat), normal)

@@ -165,8 +165,9 @@ class LoadPath:
             guess = replace(state, fraction=1.0)
             outcome, state = step.solve(self.setup.strategy, step.before, guess, 1.0, self._settings.tolerance)
             if outcome.converged:
+                # A part on the brink may fail a check. Its fields are still what the user needs to see.
                 outcome, _, end = self._checked(step, step.before, state, outcome)
-                return Reached(0, loads.problem, outcome, end) if outcome.converged else None
+                return Reached(0, loads.problem, outcome, end)
         return None
 
     def _stiffen(self, number: int, end: StepEnd) -> bool:

@@ -5,10 +5,13 @@ from dataclasses import replace
 import firedrake as fd
 import numpy as np
 import pytest
+from contact_cases import solved
+from parts import bodies, box, by_region
 from problems import ROOT, SETTINGS, from_case, paper_model, solve
 
 import firecontact as fc
-from firecontact._contact import coulomb, geometry, newton
+from firecontact._contact import coulomb, geometry, newton, two_bodies
+from firecontact._contact.pairing_search import PairingSearch
 from firecontact._controller import iteration
 from firecontact._discrete.schur import SchurReduction
 
@@ -52,6 +55,27 @@ def test_a_factorization_that_loses_a_hundredth_of_the_load(monkeypatch, discret
     failed(replace(paper_model(2, 16), body_force=(0.01, 0)), "equilibrium", discretization=discretization)
 
 
+def test_a_heavy_body_does_not_hide_a_light_one_that_is_out_of_balance(monkeypatch):
+    condense = SchurReduction.condense
+    mesh = bodies(((8, 8), box((0, 0), (1, 1))), ((8, 8), box((2, 0), (3, 1))))
+    weights = fd.as_vector([0, by_region(mesh, 0, -2e-4)])
+    supports, floor = [fc.Support([11, 21], components="x")], fc.Contact([13, 23], fc.Plane((0, 0), (0, 1)))
+    problem = fc.Problem(mesh, 1, 0.3, body_force=weights, supports=supports, contacts=[floor])
+    monkeypatch.setattr(
+        SchurReduction, "condense", lambda self, load: condense(self, replace(load, force=0.99 * load.force))
+    )
+    failed(replace(problem, tractions=[fc.Pressure(14, 0.01)]), "balance")
+
+
+@pytest.mark.filterwarnings("ignore::firecontact.ModelWarning")
+@pytest.mark.parametrize(("name", "swapped"), [("wedge-tip", False), ("leaning-plank", True)])
+def test_a_pairing_that_is_blind_to_corners(monkeypatch, name, swapped):
+    monkeypatch.setattr(two_bodies, "PairingSearch", lambda *sides, **_: PairingSearch(*sides, with_collisions=False))
+    solution = solved(name, swapped=swapped)
+    assert not solution.converged and "the deformed bodies lie in each other" in solution.message
+    assert solution.checks["overlap"] > 0.9 and solution.checks["penetration"] < 1e-3
+
+
 def test_a_linearization_that_is_never_renewed(monkeypatch):
     monkeypatch.setattr(geometry.ContactGeometry, "outdated", lambda self, *arguments: np.zeros(1))
     sheared = fc.Problem(
@@ -85,3 +109,12 @@ def test_a_reckless_tolerance_is_tightened(settings):
 
 def test_a_soft_penalty_says_how_far_the_body_sinks():
     assert "the penalty lets the body sink" in solve(paper_model(2, 16), penalty=1e-2).warnings[0]
+
+
+def test_the_solver_stiffens_its_own_penalty_and_leaves_the_users():
+    # The penalty goes by the length of the facets, so it is as soft as a quarter of this foil.
+    supports = [fc.Support(4, (0, -1e-7))]
+    foil = fc.Problem(fd.RectangleMesh(4, 1, 1, 1e-4), 1, 0, supports=supports, contacts=[fc.Contact(3)])
+    own, given = solve(foil), solve(foil, penalty=1e4)
+    assert own.contact.force[1] == pytest.approx(1e-3, rel=1e-3) and own.settings["penalty"] > 1e6
+    assert given.contact.force[1] == pytest.approx(0.8e-3, rel=1e-3) and given.settings["penalty"] == 1e4
