@@ -262,10 +262,12 @@ class ContactGeometry:
         depths = -np.append(clearance[arrived], new.unconstrained.clearance)
         overlooked, intruders = 0.0, np.zeros(0, dtype=int)
         if depths.max(initial=0) > 0:
-            # A penalty lets all points sink, and a solver's tolerance leaves noise on the whole displacement.
-            mean_compression = force.sum() / (points.stiffness[span][pressed].sum() or 1)
+            # The stiffness of a point goes by its facets, and so overrates the compression of a thin part.
+            largest = abs(displacement).max()
+            mean_compression = min(force.sum() / (points.stiffness[span][pressed].sum() or 1), largest)
             allowed = _HIDDEN_OVERLAP * (mean_compression + self.side_deformation(entry, displacement))
-            allowed += 2 * abs(linear[pressed]).max(initial=0) + 1e-6 * abs(displacement).max() + 1e-13 * self._size
+            # A penalty lets all points sink, and a solver's tolerance leaves noise on the whole displacement.
+            allowed += 2 * abs(linear[pressed]).max(initial=0) + 1e-6 * largest + 1e-13 * self._size
             overlooked = float(depths.max() / allowed)
             # While the means themselves are off, they explain an overlap of their own size.
             explained = 2 * abs(np.minimum(clearance[new.covered], 0)).max(initial=0)
