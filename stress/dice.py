@@ -20,6 +20,9 @@ _ELEMENTS: dict[str, dict[str, Any]] = {
     "P1-CEM": {"discretization": "primal-cem"},
     "JM-CEM": {"discretization": "mixed-cem"},
 }
+# The judges know exact contact alone, and the solver leaves a given penalty as it is. So a case that draws a softer one
+# than this takes the default, which is softer still, and which the solver must stiffen by itself.
+_LEAST_GIVEN_PENALTY = 1e5
 
 
 class Dice:
@@ -54,8 +57,9 @@ class Dice:
             "strategy": "hybrid" if "CEM" in name else self.pick("hybrid", "monolithic"),
             "linear_solver": "iterative" if name != "AW" and self.chance(0.2) else "auto",
         }
-        if self.settings["enforcement"] == "penalty" and self.chance(0.4):
-            self.settings["penalty"] = self.scale(1e4, 1e9)
+        sets_penalty = self.settings["enforcement"] == "penalty" and self.chance(0.4)
+        if sets_penalty and (penalty := self.scale(1e4, 1e9)) > _LEAST_GIVEN_PENALTY:
+            self.settings["penalty"] = penalty
 
     @property
     def up(self) -> np.ndarray:

@@ -65,6 +65,12 @@ class MotionWords:
             "load, or prescribe the travel in place of the force."
         )
 
+    def sliding_off(self, motion: np.ndarray) -> str:
+        return self._about_tool(motion[:, None]) or (
+            "nothing holds the body: the load makes it slide off what it rests on, and "
+            f"{self._describe(motion[:, None], signed=True, roughly=True)}. Add a support or friction."
+        )
+
     def idle(self, motions: np.ndarray) -> str | None:
         if self._tool(motions):
             return None

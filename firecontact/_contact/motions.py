@@ -26,6 +26,8 @@ _CONE_SIDES = 32
 _UNBALANCED = 1e-6
 # A coefficient of friction under which nothing slips.
 _NO_SLIP = 1e3
+# A part that has lost its footing after moving by so many facets, with no change of the load, has slid off.
+_LONG_SLIDE = 2
 _ALL = slice(None)
 
 
@@ -135,6 +137,13 @@ class FreeMotions:
         if np.linalg.norm(shifted := self._unbalanced(points, drive, glued, may_turn=False)) > _UNBALANCED:
             raise EquilibriumLost(self.words.driven(shifted))
         raise EquilibriumLost(self.words.tipping(pulled))
+
+    def require_no_slide(self, change: np.ndarray) -> None:
+        """Raise EquilibriumLost if a `change` of the surface displacement under one load is a long slide."""
+        motion = self.remaining @ np.linalg.lstsq(self.on_surface @ self.remaining, change.ravel())[0]
+        travel = np.linalg.norm((self.on_surface @ motion).reshape(change.shape).mean(axis=0))
+        if travel > _LONG_SLIDE * max(pair.diameter.max() for pair in self._geometry.pairs):
+            raise EquilibriumLost(self.words.sliding_off(motion))
 
     def held_by_friction(self, points: ContactPoints, drive: np.ndarray, scale: float) -> np.ndarray | None:
         """Return the motion that a load would cause but for friction, or None."""

@@ -166,9 +166,16 @@ class StepContact:
             errors = geometry.errors(points, target, start, guess.force[:, 0])
             points = self._renewed(points, geometry.outdated(points, target, guess.force[:, 0], errors), target, start)
         self._is_sliding = points is not guess.points
+        solved: list[np.ndarray] = []
         for _ in range(_MOST_LINEARIZATIONS):
-            points = self._carrying(self.motions, points, start, fraction)
+            try:
+                points = self._carrying(self.motions, points, start, fraction)
+            except EquilibriumLost:
+                if solved:
+                    self.motions.require_no_slide(solved[-1] - solved[0])
+                raise
             outcome, state = self._solve_linearized(strategy, points, (before, state), fraction, tolerance)
+            solved.append(state.displacement)
             if not (outcome.converged and (geometry.turns or self.motions.any)):
                 return outcome, state
             pressing, rolling = self.pressing(state), self._rolling(state)

@@ -162,3 +162,4 @@ if __name__ == "__main__":
     test_a_roller_on_a_slope_rolls_away(4)
     for test in [test for test in globals().values() if either_side.mark in getattr(test, "pytestmark", [])]:
         test(swapped=False)
+        test(swapped=True)

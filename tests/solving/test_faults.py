@@ -131,13 +131,12 @@ def test_a_block_that_a_load_shears_meets_the_ball_where_it_arrives(kind):
     assert pressed(1.15, 0.15) == pytest.approx(expected, abs=0.01 * abs(expected[1]))
 
 
-def test_a_body_that_a_load_drives_off_a_ball_does_not_converge():
+def test_a_body_that_a_load_drives_off_a_ball_is_said_to_slide_off():
     mesh = fd.RectangleMesh(32, 8, 2, 0.5)
     ball, load = fc.Contact(3, fc.Sphere((1, -3), 3)), fc.Traction(4, (1e-4, -2e-3))
-    solution = fc.Solver(
-        fc.Problem(mesh, 1, 0.3, supports=[fc.Support(1, components=["y"])], tractions=[load], contacts=[ball])
-    ).solve()
-    assert not solution.converged and "keeps sliding" in solution.message
+    problem = fc.Problem(mesh, 1, 0.3, supports=[fc.Support(1, components=["y"])], tractions=[load], contacts=[ball])
+    with pytest.raises(fc.InputError, match=r"from the start.*slide off.*move along \+x"):
+        fc.Solver(problem).solve()
 
 
 @every_way

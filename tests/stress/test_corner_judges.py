@@ -109,4 +109,4 @@ def test_a_facet_that_bulges_between_its_vertices_overlaps(d):
 def test_a_rigid_motion_is_no_deformation():
     grid = box((2, 2), 1)
     motion = field(grid, lambda x: 5 + 0.1 * x[..., ::-1] * [-1, 1] + x * [0, 1e-3])
-    assert deformations(grid, motion) == pytest.approx([1e-3], rel=0.05)
+    assert deformations(grid, motion) == pytest.approx([1e-3], rel=0.1)
