@@ -50,6 +50,8 @@ class TwoBodies(ContactPair):
         self.round_surfaces = round_surfaces(sides, supports)
         self._slot = np.zeros(self.count, dtype=int)
         self._slot[self.node] = first.slots
+        # The keys of the nodes that the means have once hidden. They keep their points, so that no pairing flickers.
+        self._bulges = np.zeros(0, dtype=int)
         self._given_gap = None
         if obstacle.gap is not None:
             self._given_gap = finite(facets.evaluate(in_cells(scalar(obstacle.gap, "gap"), "gap")), "the gap")
@@ -64,10 +66,10 @@ class TwoBodies(ContactPair):
         mortar, found = mortar_means(self, search.segments, self.second), search.collisions
         clearance = self._clearance(found.pairs, found.normal[found.point], displacement) + self._doubt(found.pairs)
         clearance = np.bincount(found.point, clearance, len(found)) / np.bincount(found.point, minlength=len(found))
-        is_point = found.is_proud | np.isin(found.key, constrained)
+        is_point = found.is_proud | np.isin(found.key, np.append(constrained, self._bulges))
         paired = self._with_collisions(search, mortar, found[is_point], displacement)
         if (is_hidden := ~is_point & self._hidden_by_means(found, clearance, paired)).any():
-            is_point |= is_hidden
+            self._bulges, is_point = np.append(self._bulges, found.key[is_hidden]), is_point | is_hidden
             paired = self._with_collisions(search, mortar, found[is_point], displacement)
         rest = Unconstrained(found.key[~is_point], clearance[~is_point], found.is_sharp[~is_point])
         return replace(self._with_unpaired(paired), unconstrained=rest)
