@@ -64,7 +64,8 @@ class ContactProblem:
 
     `offset` (m, c) is the relative displacement while all unknowns are zero. `tool_forces` drive the obstacles' free
     axes, and `drive` is the work of all loads on the free motions. `force_scale` is the summed size of those loads.
-    A solve ends at the relative `tolerance`, and may describe a slow step to `show`.
+    `support_travel` is the farthest that a support has moved. A solve ends at the relative `tolerance`, and may
+    describe a slow step to `show`.
     """
 
     constraints: Constraints
@@ -73,5 +74,6 @@ class ContactProblem:
     tool_forces: np.ndarray
     drive: np.ndarray
     force_scale: float
+    support_travel: float
     tolerance: float
     show: Callable[[str], None]

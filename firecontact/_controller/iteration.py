@@ -35,6 +35,7 @@ class Controller:
     The stress part comes cheaply from the interface. The fine fields are formed once at the start, and then only
     when that part passes. `stiffness` is that of the cells at each interface unknown, and weighs the mismatch:
     a poor Robin coefficient makes small steps far from the solution, which must not pass for convergence.
+    `support_travel` is the farthest that a support has moved.
     """
 
     bulk: Subproblem
@@ -42,6 +43,7 @@ class Controller:
     stiffness: np.ndarray
     tolerance: float
     max_iterations: int
+    support_travel: float
 
     def run(
         self, update: Alternating, observer: Callable[[Step], bool], has_fields: bool
@@ -78,7 +80,9 @@ class Controller:
 
     def _measure(self, from_bulk: Trace, from_strip: Trace, uses_fields: bool, first: bool) -> tuple[float, float]:
         # A body that only moves rigidly has no stress but rounding, so its size gets a floor from the displacement.
+        # That of the supports counts for a part that lies wholly in the strip, and does not move the interface.
         floor = 1e-12 * float(self.stiffness @ from_strip.displacement**2)
+        floor += 1e-12 * float(self.stiffness.min()) * self.support_travel**2
         stress_change, stress = self.bulk.stress_norms() + self.strip.stress_norms()
         change = _ratio(stress_change, stress + floor)
         if uses_fields and (first or change <= self.tolerance):

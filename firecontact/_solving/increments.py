@@ -252,6 +252,7 @@ class StepContact:
             tool_forces=self.loads(fraction).tool_forces[self._tool_axes],
             drive=self.drive(fraction) @ self.motions.remaining,
             force_scale=self.scale,
+            support_travel=float(abs(self.loads(fraction).support_travel).max(initial=0)),
             tolerance=tolerance,
             show=rules.show,
         )

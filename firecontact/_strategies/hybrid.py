@@ -115,7 +115,8 @@ class Hybrid(Strategy):
         for side in (self._bulk, self._strip):
             side.pose(stage)
         stiffness = interface.modulus * interface.area / interface.size
-        controller = Controller(self._bulk, self._strip, stiffness, stage.contact.tolerance, max_iterations)
+        tolerance, travel = stage.contact.tolerance, stage.contact.support_travel
+        controller = Controller(self._bulk, self._strip, stiffness, tolerance, max_iterations, travel)
         outcome, self._start, from_strip = controller.run(self._update(), observer, has_fields=stage.fraction == 1)
         self.joint = Joint(interface, self._start, from_strip)
         return outcome
