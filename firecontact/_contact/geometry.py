@@ -1,11 +1,12 @@
 """All contact pairs of a problem together: their linearization, and when it must be renewed."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from firecontact._contact.linearization import LinearizationError, SolvedPairing
 from firecontact._contact.pair import ContactPair, DofMap, Pairing, Placement
 from firecontact._contact.points import ContactPoints, spans_of
 from firecontact._contact.rigid_obstacle import FollowingObstacle, ShapedObstacle
@@ -25,34 +26,6 @@ from firecontact._runtime.types import SparseMatrix
 _FREE_SHARE = 0.3
 # The linearization is renewed when the contact force of an entry would turn by more than this angle.
 _TURN = 1e-3
-# Between the mortar means, two sides may overlap by this share of their deformation. A node or an edge that goes deeper
-# gets a contact point of its own.
-_HIDDEN_OVERLAP = 0.05
-# A pressed point that a new pairing lacks has slid off its face, if it has moved by this share of its facets' size.
-# With less, it has only been merged with a neighbour.
-_SLID_OFF = 0.01
-
-
-@dataclass(frozen=True)
-class LinearizationError:
-    """How far one entry's linearization is from the true geometry, at some displacement.
-
-    For each point: its `linear` and its `true` clearance, and whether the two are `comparable`. `turn` is the angle by
-    which the contact force should turn, and `deformation` the length that an error of the gap is compared with.
-
-    `overlooked` is the deepest overlap where the linearization has no point, as a multiple of what it may be.
-    `intruders` are the keys of the Unconstrained points that are too deep. A point that `has_slid_off` its face presses
-    on nothing.
-    """
-
-    linear: np.ndarray
-    true: np.ndarray
-    comparable: np.ndarray
-    turn: float
-    deformation: float
-    overlooked: float
-    intruders: np.ndarray
-    has_slid_off: bool
 
 
 class ContactGeometry:
@@ -91,7 +64,7 @@ class ContactGeometry:
         self._free = self.expansion(supports.frames)[0]
         self._constrained = [np.zeros(0, dtype=int) for _ in own]
         self._rolling: frozenset[int] = frozenset()
-        self._rolls = np.zeros(0)
+        self._rolls: np.ndarray = np.zeros(0)
         self._latest: dict[int, Pairing] = {}
 
     def _pair(
@@ -241,48 +214,14 @@ class ContactGeometry:
         self, points: ContactPoints, displacement: np.ndarray, start: np.ndarray, pressing: np.ndarray
     ) -> list[LinearizationError]:
         """Compare a linearization with the true geometry. `pressing` (m) holds the normal forces."""
-        return [
-            self._error(entry, points, self.pairing(entry, displacement, start), displacement, pressing[span])
-            for entry, span in enumerate(points.spans)
-        ]
-
-    def _error(
-        self, entry: int, points: ContactPoints, new: Pairing, displacement: np.ndarray, force: np.ndarray
-    ) -> LinearizationError:
-        old, span, pressed = points.pairings[entry], points.spans[entry], force > 0
-        linear, clearance = old.clearance(displacement), new.clearance(displacement)
-        same, is_kept = new.find(old.key)
-        comparable = points.usable[span] & is_kept
-        turn = np.linalg.norm((force * comparable) @ (new.axes[same, 0] - old.axes[:, 0])) / (force.sum() or 1)
-        compression = float((force / points.stiffness[span]).max(initial=0))
-        deformation = np.ptp(old.gap[pressed]) + compression if pressed.any() else 0.0
-
-        arrived = np.flatnonzero(new.covered & ~old.find(new.key)[1] & (clearance < 0))
-        arrived = arrived[~self._is_held(new.rows[self.positions.shape[1] * arrived])] if len(arrived) else arrived
-        depths = -np.append(clearance[arrived], new.unconstrained.clearance)
-        overlooked, intruders = 0.0, np.zeros(0, dtype=int)
-        if depths.max(initial=0) > 0:
-            # The stiffness of a point goes by its facets, and so overrates the compression of a thin part.
-            largest = abs(displacement).max()
-            mean_compression = min(force.sum() / (points.stiffness[span][pressed].sum() or 1), largest)
-            allowed = _HIDDEN_OVERLAP * (mean_compression + self.side_deformation(entry, displacement))
-            # A penalty lets all points sink, and a solver's tolerance leaves noise on the whole displacement.
-            allowed += 2 * abs(linear[pressed]).max(initial=0) + 1e-6 * largest + 1e-13 * self._size
-            overlooked = float(depths.max() / allowed)
-            # While the means themselves are off, they explain an overlap of their own size.
-            explained = 2 * abs(np.minimum(clearance[new.covered], 0)).max(initial=0)
-            intruders = new.unconstrained.key[-new.unconstrained.clearance > max(allowed, explained)]
-            if not len(intruders) and not len(arrived):
-                overlooked = 0.0
-        lost = pressed & ~is_kept
-        has_slid_off = False
-        if lost.any():
-            slid = np.linalg.norm(old.relative(displacement - old.at)[lost, 1:], axis=1)
-            has_slid_off = bool((slid > _SLID_OFF * old.diameter[lost]).any() or force[lost].sum() > force.sum() / 2)
-        true = np.where(is_kept, clearance[same], linear)
-        return LinearizationError(
-            linear, true, comparable, float(turn), float(deformation), overlooked, intruders, has_slid_off
-        )
+        errors = []
+        for entry, (old, span) in enumerate(zip(points.pairings, points.spans, strict=True)):
+            solved = SolvedPairing(old, displacement, pressing[span], points.usable[span], points.stiffness[span])
+            deformation = partial(self.side_deformation, entry, displacement)
+            errors.append(
+                solved.error(self.pairing(entry, displacement, start), self._is_held, deformation, self._size)
+            )
+        return errors
 
     def outdated(
         self, points: ContactPoints, displacement: np.ndarray, pressing: np.ndarray, errors: list[LinearizationError]

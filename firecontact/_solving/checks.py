@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firecontact._contact.geometry import ContactGeometry, LinearizationError
+from firecontact._contact.geometry import ContactGeometry
+from firecontact._contact.linearization import LinearizationError
 from firecontact._discrete.frames import Frames
 from firecontact._discrete.model import Model, State
 from firecontact._discrete.rigid import RigidModes

@@ -24,9 +24,9 @@ from firecontact._solving.events import has_kink, passes_through
 from firecontact._solving.increments import Rules, StepContact
 from firecontact._solving.loads import Loads
 from firecontact._solving.step_end import StepEnd
+from firecontact._solving.trail import Trail
 from firecontact._solving.workspace import WarmStart, Workspace
 from firecontact._strategies.setup import Setup
-from firecontact._strategies.strategy import Strategy
 
 Callback = Callable[[Step], bool | None]
 
@@ -54,33 +54,6 @@ class Reached:
 
 class StepFailed(Exception):
     """A load step after the first has failed, and has no fields. The message says why."""
-
-
-class _Trail:
-    """The last states within a step, with the strategy's unknowns in each, from which initial guesses come."""
-
-    def __init__(self, strategy: Strategy, start: ContactState, is_solution: bool) -> None:
-        self._strategy, self._last = strategy, (start, strategy.bookmark())
-        self._solutions = [self._last] * is_solution
-
-    @property
-    def states(self) -> list[ContactState]:
-        """The last two solutions, or else the state that the step starts from."""
-        return [state for state, _ in self._solutions or [self._last]]
-
-    def add(self, state: ContactState) -> None:
-        self._last = state, self._strategy.bookmark()
-        self._solutions = [*self._solutions[-1:], self._last]
-
-    def guess(self, fraction: float, cautious: bool) -> ContactState:
-        """Move the strategy on along the line through the last two solutions, or else back to the last one."""
-        if cautious or len(self._solutions) < 2:
-            self._strategy.go_to(self._last[1])
-            return self._last[0]
-        (earlier, old), (last, new) = self._solutions
-        factor = (fraction - last.fraction) / (last.fraction - earlier.fraction)
-        self._strategy.go_to([after + factor * (after - before) for before, after in zip(old, new, strict=True)])
-        return last.continued(earlier, fraction)
 
 
 class LoadPath:
@@ -225,7 +198,7 @@ class LoadPath:
         """Solve the increments of a step. One that fails, or steps over an event, is halved."""
         strategy, count, before = self.setup.strategy, self._counts[number], step.before
         # The first state of all is no solution if the parts overlap, so the guesses do not continue from it.
-        trail = _Trail(strategy, guess, is_solution=number > 0)
+        trail = Trail(strategy, guess, is_solution=number > 0)
         done, share = 0.0, 1.0  # in increments
         lost: tuple[float, EquilibriumLost] | None = None
         while done < count:
@@ -263,7 +236,7 @@ class LoadPath:
         return outcome, state, end
 
     def _skips_event(
-        self, number: int, step: StepContact, trail: _Trail, before: ContactState, state: ContactState, share: float
+        self, number: int, step: StepContact, trail: Trail, before: ContactState, state: ContactState, share: float
     ) -> bool:
         """Say whether an increment has passed through an obstacle or, if it is the solver's choice, over a kink."""
         is_default = self._is_default[number]

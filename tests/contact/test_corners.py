@@ -102,6 +102,16 @@ def test_a_roller_on_a_slope_rests_against_a_chock(order, road_facets):
     assert forces == approx([weight * np.cos(slope) + up * on_chock, on_chock], rel=0.01)
 
 
+@either_side
+@pytest.mark.parametrize("seed", range(6))
+def test_a_whole_rim_that_is_clear_of_a_block_feels_nothing(order, seed):
+    random = np.random.default_rng(seed)
+    wheel = (2, random.integers(14, 60)), ring(0.4, 1, 2 * np.pi, turn=random.uniform())
+    mesh = bodies(wheel, (tuple(random.integers(2, 9, 2)), box((-random.uniform(0.2, 2), -2), (1.1, -1.001))))
+    contact = against(12, [21, 22, 24], order)
+    assert solve(fc.Problem(mesh, 1, 0.3, supports=[fc.Support([11, 23])], contacts=[contact])).strain_energy == 0
+
+
 def slider(order, travel):
     """A block of length 4 is pressed on a long table, and then moved along it without friction."""
     mesh = bodies(((7, 2), box((0, -2), (30, 0))), ((3, 2), box((1, 0), (5, 2))))
