@@ -29,6 +29,8 @@ _LEAST_CROSSING = 0.02
 OVERHANG = 1e-6
 # Edges are paired within so many times their length, beyond the least distance between the sides.
 _EDGE_REACH = 2.0
+# The pairs of one point get so many different keys. Any further ones share those.
+_MOST_PAIRS = 32
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,20 @@ class Collisions:
 
     def swapped(self) -> "Collisions":
         return replace(self, normal=-self.normal, pairs=self.pairs.swapped())
+
+    def facet_by_facet(self) -> "Collisions":
+        """Split each point that is not proud into one for each of its pairs that lie flat on each other.
+
+        That is for a displacement that jumps between facets, where one could rise while the mean of all stays put.
+        """
+        is_whole = self.is_proud[self.point]
+        rows = np.flatnonzero(is_whole | (self.tilt < self.tilt[self.most_parallel][self.point] + MOST_DESCENT))
+        place = np.arange(len(self.point)) - np.searchsorted(self.point, self.point)
+        keys = (_MOST_PAIRS * self.key[self.point] + place % _MOST_PAIRS * ~is_whole)[rows]
+        key, first, point = np.unique(keys, return_index=True, return_inverse=True)
+        old, rows = self.point[rows[first]], rows[np.argsort(point, kind="stable")]
+        of_points = key, self.normal[old], self.is_sharp[old], self.is_proud[old]
+        return Collisions(*of_points, np.sort(point), self.pairs[rows], self.tilt[rows], self.leads[rows])
 
     @property
     def most_parallel(self) -> np.ndarray:

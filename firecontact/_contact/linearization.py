@@ -89,8 +89,8 @@ class SolvedPairing:
     def _overlap_allowed(self, side_deformation: float, sunk: float, size: float) -> float:
         """Return how deep the sides may overlap where there is no point, if the penalty has `sunk` the points."""
         largest = float(abs(self.displacement).max())
-        # The stiffness of a point goes by its facets, and so overrates the compression of a thin part.
-        compression = min(self.force.sum() / (self.stiffness[self.force > 0].sum() or 1), largest)
+        # A uniform pressure leaves the sides undeformed, and then the compression of their cells sets the scale.
+        compression = min(self.force.sum() / (self.stiffness[self.usable].sum() or 1), largest)
         return _HIDDEN_OVERLAP * (compression + side_deformation) + 2 * sunk + _NOISE * largest + _ROUNDING * size
 
     def _has_slid_off(self, lost: np.ndarray) -> bool:
