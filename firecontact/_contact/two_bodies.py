@@ -220,7 +220,8 @@ class TwoBodies(ContactPair):
         )
         return own - other
 
-    def vertex_gaps(self, vertices: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+    def nearest_points(self, vertices: np.ndarray, displacement: np.ndarray) -> tuple[PointPairs, np.ndarray]:
+        """Pair some vertices of `facets.vertex_table` with their nearest points. Also return the vectors to those."""
         d, table = displacement.shape[1], self.facets.vertex_table[1].ravel()
         facet, corner = np.divmod(np.unique(table, return_index=True)[1][vertices], d)
         points = self.first.moved_corners(displacement)[facet, corner]
@@ -229,13 +230,16 @@ class TwoBodies(ContactPair):
         foot, squares = closest_points(other.corners[near], points[vertex])
         best = least_of_each(vertex, squares)
         pairs = PointPairs(facet, np.eye(d)[corner], near[best], foot[best])
-        normals = -other.normal[near[best]]
-        apart = at(other.corners, near[best], foot[best]) - points
+        return pairs, at(other.corners, near[best], foot[best]) - points
+
+    def vertex_gaps(self, vertices: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        pairs, apart = self.nearest_points(vertices, displacement)
+        normals = -self.second.facets.normal[pairs.other_facet]
         # A vertex above a convex side may have its nearest point on a ridge between facets, which is not beside it.
         along = dot(apart, normals)
         beside = np.linalg.norm(apart - along[:, None] * normals, axis=1)
-        beside -= 2 * abs(along) * self.second.features.bend[near[best]]
-        beside *= beside > _FLUSH * self.facets.diameter[facet]
+        beside -= 2 * abs(along) * self.second.features.bend[pairs.other_facet]
+        beside *= beside > _FLUSH * self.facets.diameter[pairs.facet]
         return np.hypot(np.maximum(self._clearance(pairs, normals, displacement) - self._doubt(pairs), 0), beside)
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:

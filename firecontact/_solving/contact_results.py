@@ -13,6 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from firecontact._contact.geometry import ContactGeometry
 from firecontact._contact.law import OPEN, SLIP, STICK
+from firecontact._contact.two_bodies import TwoBodies
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.frames import Frames
 from firecontact._problem.obstacles import Against
@@ -210,12 +211,20 @@ class EntryResults:
         is_dragged = np.linalg.norm(np.einsum("vij,vj->vi", held, own), axis=1) > 1e-3 * self._moments(self._forces)
         return shear - np.einsum("vij,vj->vi", held, shear) * ~is_dragged[:, None]
 
+    def _bare_vertices(self) -> np.ndarray:
+        """Return the vertices with no pressure whose nodes have nothing opposite, and so no gap of their own."""
+        is_covered = self._at_nodes(self._pairing.covered[self._parts.point]) > 0
+        return np.flatnonzero((self._from_nearest_nodes(is_covered) == 0) & (self.pressure == 0))
+
     def columns(self) -> list[np.ndarray]:
         """Return position, pressure, gap, shear, slip and status of the vertices."""
         slip = self._reading.state.slip[self._geometry.node_spans[self._entry]][self.pair.node]
         sticking = self._moments(self._pressing * self._sticks) > 0.5 * self._moments(self._pressing)
         gaps = self._at_vertices(self._gaps, self.gaps)
         gaps[self._far] = self._far_gaps
+        if isinstance(self.pair, TwoBodies) and len(bare := self._bare_vertices()):
+            displacement = self._geometry.without_spin(self._entry, self._reading.state.displacement)
+            gaps[bare] = np.linalg.norm(self.pair.nearest_points(bare, displacement)[1], axis=1)
         return [
             self.pair.facets.vertex_table[0],
             self.pressure,

@@ -129,7 +129,7 @@ def test_a_frictionless_slide_shows_in_the_travel_and_far_vertices_are_open(orde
     contact = solution.contact
     beside = np.maximum(abs(contact.points[:, 0] - 18) - 2, 0) * (order < 0)
     assert contact.pressure.any() and not contact.pressure[beside > 0].any()
-    assert (contact.gap[beside > 0] > 0.9 * beside[beside > 0].clip(max=1)).all()
+    assert contact.gap[beside > 0] == approx(beside[beside > 0], rel=1e-2)
 
 
 def test_bodies_that_pass_through_each_other_without_an_entry_get_a_warning():
