@@ -26,6 +26,9 @@ from firecontact._runtime.types import SparseMatrix
 _FREE_SHARE = 0.3
 # The linearization is renewed when the contact force of an entry would turn by more than this angle.
 _TURN = 1e-3
+# Between the mortar means, two sides may overlap by this share of their deformation. A node or an edge that goes deeper
+# gets a contact point of its own. Such points make the pressure uneven, so the second share serves only when it must.
+_HIDDEN_OVERLAP, _STRICT_HIDDEN_OVERLAP = 0.1, 0.02
 
 
 class ContactGeometry:
@@ -65,6 +68,7 @@ class ContactGeometry:
         self._constrained = [np.zeros(0, dtype=int) for _ in own]
         self._rolling: frozenset[int] = frozenset()
         self._rolls: np.ndarray = np.zeros(0)
+        self._hidden_overlap = _HIDDEN_OVERLAP
         self._latest: dict[int, Pairing] = {}
 
     def _pair(
@@ -137,6 +141,10 @@ class ContactGeometry:
             if len(own):
                 self._constrained[entry] = np.union1d(self._constrained[entry], own)
                 self._latest.pop(entry, None)
+
+    def allow_less_overlap(self) -> None:
+        """From now on, give contact points to nodes and edges that lie less deep in the other side."""
+        self._hidden_overlap = _STRICT_HIDDEN_OVERLAP
 
     def pairing(self, entry: int, displacement: np.ndarray, start: np.ndarray) -> Pairing:
         """Return an entry's pairing at a surface displacement, which has been reached from the displacement `start`.
@@ -216,7 +224,8 @@ class ContactGeometry:
         """Compare a linearization with the true geometry. `pressing` (m) holds the normal forces."""
         errors = []
         for entry, (old, span) in enumerate(zip(points.pairings, points.spans, strict=True)):
-            solved = SolvedPairing(old, displacement, pressing[span], points.usable[span], points.stiffness[span])
+            of_points = pressing[span], points.usable[span], points.stiffness[span]
+            solved = SolvedPairing(old, displacement, *of_points, self._hidden_overlap)
             deformation = partial(self.side_deformation, entry, displacement)
             errors.append(
                 solved.error(self.pairing(entry, displacement, start), self._is_held, deformation, self._size)

@@ -8,9 +8,6 @@ import numpy as np
 from firecontact._contact.pair import Pairing
 from firecontact._runtime.types import SparseMatrix
 
-# Between the mortar means, two sides may overlap by this share of their deformation. A node or an edge that goes deeper
-# gets a contact point of its own.
-_HIDDEN_OVERLAP = 0.05
 # A pressed point that a new pairing lacks has slid off its face, if it has moved by this share of its facets' size.
 # With less, it has only been merged with a neighbour.
 _SLID_OFF = 0.01
@@ -44,7 +41,8 @@ class LinearizationError:
 class SolvedPairing:
     """A `pairing` with the surface `displacement` and the normal `force` (m) that a solve has found for it.
 
-    `usable` and `stiffness` (m) are those of its ContactPoints.
+    `usable` and `stiffness` (m) are those of its ContactPoints. Between its points, the sides may overlap by the share
+    `hidden_overlap` of their deformation.
     """
 
     pairing: Pairing
@@ -52,6 +50,7 @@ class SolvedPairing:
     force: np.ndarray
     usable: np.ndarray
     stiffness: np.ndarray
+    hidden_overlap: float
 
     def error(
         self,
@@ -91,7 +90,8 @@ class SolvedPairing:
         largest = float(abs(self.displacement).max())
         # A uniform pressure leaves the sides undeformed, and then the compression of their cells sets the scale.
         compression = min(self.force.sum() / (self.stiffness[self.usable].sum() or 1), largest)
-        return _HIDDEN_OVERLAP * (compression + side_deformation) + 2 * sunk + _NOISE * largest + _ROUNDING * size
+        noise = _NOISE * largest + _ROUNDING * size
+        return self.hidden_overlap * (compression + side_deformation) + 2 * sunk + noise
 
     def _has_slid_off(self, lost: np.ndarray) -> bool:
         """Say whether some pressed points (m), which the new pairing has `lost`, have left their face."""

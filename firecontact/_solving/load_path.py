@@ -270,6 +270,8 @@ class LoadPath:
             if end.failure is None or self._stopped:
                 break
             self._progress.say(f"  So far {end.failure}. Solving on with a tighter tolerance.")
+            if any(check.name == "overlap" and not check.passed for check in end.checks):
+                self.geometry.allow_less_overlap()
             try:
                 tighter, better = step.solve(strategy, before, state, 1.0, max(factor * tolerance, 1e-13))
             except SolverError:

@@ -15,6 +15,9 @@ from firecontact._solving.contact_state import ContactState
 from firecontact._solving.increments import StepContact
 from firecontact._strategies.strategy import Strategy
 
+# Lengths are checked against at least this share of the compression of the contact cells at the start of the step.
+_LEAST_DEFORMATION = 1e-2
+
 
 class StepEnd:
     """The solution `state` on the cells, its `checks`, and what it gives for the contact and the supports.
@@ -53,17 +56,20 @@ class StepEnd:
         assert contact.law is not None
         sizes = np.linalg.norm(contact.force, axis=1) * (pressing > 0)
         self.penalty_energy = float(contact.law.overlap(sizes) @ sizes / 2)
+        # A step that takes the loads away ends with no deformation, but with the noise of the one that it started from.
+        earlier = float((step.before.force[:, 0] / step.before.points.stiffness).max(initial=0))
+        yardstick = max(self.deformation, _LEAST_DEFORMATION * earlier)
         self.checks = [
             *forces.checks(step.motions.frames, strategy, limit, step.scale),
-            *forces.continuity(strategy, self.deformation, limit),
-            *contact_checks(geometry, contact, errors, self.deformation, step.scale, limit),
+            *forces.continuity(strategy, yardstick, limit),
+            *contact_checks(geometry, contact, errors, yardstick, step.scale, limit),
         ]
         linear = np.concatenate([np.zeros(0), *(error.linear for error in errors)])
         true = np.concatenate([np.zeros(0), *(error.true for error in errors)])
         clearance = np.where((pressing == 0) & (true > 0), true, linear)
         self.state, reading = self._centred(Reading(contact, pressing, clearance))
         self.overlaps = overlap_check.measure(self.state.nodal)
-        self.checks += overlap_checks(self.overlaps, contact, self.deformation)
+        self.checks += overlap_checks(self.overlaps, contact, yardstick)
         rounding = 1e-11 * abs(contact.displacement).max(initial=0)
         self.reading = replace(reading, clearance=np.where(abs(reading.clearance) <= rounding, 0.0, reading.clearance))
         self.entries = [

@@ -31,7 +31,18 @@ def test_a_case_of_each_family(seed):
     assert record.verdict in (Verdict.RIGHT, Verdict.REFUSED_RIGHTLY), record
 
 
-@pytest.mark.parametrize("seed", [521, 686], ids=["MINRES in large units", "a soft penalty beside stiff cells"])
+HARD = {
+    521: "MINRES in large units",
+    667: "a stack that is unloaded to zero",
+    686: "a soft penalty beside stiff cells",
+    1007: "a blunt chamfer beside a short sole",
+    1062: "a tube on a floor of large facets",
+    1193: "the edge of a land across a thin plate",
+    3262: "a part in the strip that only moves rigidly",
+}
+
+
+@pytest.mark.parametrize("seed", HARD, ids=HARD.get)
 def test_a_hard_case(seed):
     assert try_case(seed, fd.COMM_SELF).verdict == Verdict.RIGHT
 
