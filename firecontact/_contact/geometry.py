@@ -226,11 +226,20 @@ class ContactGeometry:
         for entry, (old, span) in enumerate(zip(points.pairings, points.spans, strict=True)):
             of_points = pressing[span], points.usable[span], points.stiffness[span]
             solved = SolvedPairing(old, displacement, *of_points, self._hidden_overlap)
-            deformation = partial(self.side_deformation, entry, displacement)
+            deformation = partial(self._dent, entry, displacement, old.gap[pressing[span] > 0])
             errors.append(
                 solved.error(self.pairing(entry, displacement, start), self._is_held, deformation, self._size)
             )
         return errors
+
+    def _dent(self, entry: int, displacement: np.ndarray, closed_gaps: np.ndarray) -> float:
+        """Return the deformation that an overlap is compared with.
+
+        A side that a tilted plane presses stays flat. It has yielded by the difference of the gaps that have closed.
+        """
+        is_rigid = not isinstance(self.pairs[entry], TwoBodies)
+        yielded = float(np.ptp(closed_gaps)) if is_rigid and len(closed_gaps) else 0.0
+        return self.side_deformation(entry, displacement) + yielded
 
     def outdated(
         self, points: ContactPoints, displacement: np.ndarray, pressing: np.ndarray, errors: list[LinearizationError]

@@ -14,6 +14,7 @@ from firecontact._contact.pair import DofMap, Footprint, Pairing, facet_modulus
 from firecontact._contact.sides import at
 from firecontact._discrete.facets import Facets
 from firecontact._problem.geometry import dot, local_axes
+from firecontact._runtime.types import SparseMatrix
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,17 @@ class Spots:
         of_rows = (np.cumsum(kept) - 1)[self.point[rows]], self.facet[rows], self.barycentric[rows]
         return Spots(self.key[kept], self.direction[kept], self.gap[kept], *of_rows)
 
+    @property
+    def mean(self) -> SparseMatrix:
+        """The matrix (c, q) that averages over the rows of each point."""
+        share = 1 / np.bincount(self.point)[self.point]
+        return sparse.csr_array(by_rows(share[:, None], self.point[:, None], len(self.key)).T)
+
+    def relative(self, facets: Facets, dofs: DofMap, tool: int) -> SparseMatrix:
+        """Return the matrix (c, slots) that gives their displacement less that of the obstacle in the slot `tool`."""
+        of_side = by_rows(facets.shapes(self.facet, self.barycentric), dofs.of(facets)[self.facet], len(dofs))
+        return self.mean @ of_side - by_rows(np.ones((len(self.key), 1)), np.full((len(self.key), 1), tool), len(dofs))
+
 
 def leading_corners(facets: Facets, features: Features, measure: Measure, shifts: np.ndarray) -> Spots:
     """Return the sharp vertices that would touch an obstacle before their facets, which have moved by `shifts`."""
@@ -55,13 +67,9 @@ def with_spots(pairing: Pairing, spots: Spots, facets: Facets, dofs: DofMap, too
     count, d = spots.direction.shape
     if not count:
         return pairing
-    share = 1 / np.bincount(spots.point)[spots.point]
-    mean = sparse.csr_array(by_rows(share[:, None], spots.point[:, None], count).T)
-    of_side = by_rows(facets.shapes(spots.facet, spots.barycentric), dofs.of(facets)[spots.facet], len(dofs))
-    relative = mean @ of_side - by_rows(np.ones((count, 1)), np.full((count, 1), tool), len(dofs))
-    axes = local_axes(spots.direction)
+    share, mean, axes = 1 / np.bincount(spots.point)[spots.point], spots.mean, local_axes(spots.direction)
     along_axes = sparse.bsr_array((axes, np.arange(count), np.arange(count + 1)))
-    rows = sparse.csr_array(along_axes @ sparse.kron(relative, np.eye(d)))
+    rows = sparse.csr_array(along_axes @ sparse.kron(spots.relative(facets, dofs, tool), np.eye(d)))
     rows.eliminate_zeros()
     area = share * facets.area[spots.facet] / facets.nodes.shape[1]
     marks = Footprint(

@@ -1,6 +1,6 @@
 """Contact with a rigid obstacle, at the nodes of a side and at the corners of either."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import firedrake as fd
@@ -9,15 +9,15 @@ from scipy import sparse
 
 from firecontact._contact.features import Features
 from firecontact._contact.level_set import Measure, level_set_measure
-from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement
-from firecontact._contact.rigid_corners import Spots, leading_corners, with_spots
+from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement, Unconstrained
+from firecontact._contact.rigid_corners import leading_corners, with_spots
 from firecontact._contact.sides import PlacedFacets
 from firecontact._contact.spin import round_surfaces
 from firecontact._contact.tool_corners import knives_on_edges, tips_on_facets
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
 from firecontact._discrete.supports import Conditions
-from firecontact._problem.geometry import local_axes, unit
+from firecontact._problem.geometry import dot, local_axes, unit
 from firecontact._problem.obstacles import Distances, Gap, Plane, Shape
 from firecontact._problem.problem import Problem
 from firecontact._problem.smooth import smooth_groups
@@ -111,6 +111,10 @@ class ShapedObstacle(_AtNodes):
         self._level_set: Measure | None = None
         if shape.measure(self._on_surface[:1]) is None:
             self._level_set = level_set_measure(shape.level_set(fd.SpatialCoordinate(problem.mesh)), facets, self.count)
+        if not (self.turns or facets.is_continuous):
+            # A corner that stands out towards a plane may come to need a point.
+            corners = leading_corners(facets, self._features, self._measure, np.zeros(facets.corners.shape))
+            self.turns = bool(len(corners.key))
 
     @cached_property
     def _features(self) -> Features:
@@ -131,19 +135,30 @@ class ShapedObstacle(_AtNodes):
         # A rotation that a round obstacle barely resists would grow until, being linear, it seems to open the gap.
         uncertainty = 10 * self.has_features * self.mean(facets.smooth.uncertainty[:, None])
         pairing = self._pairing(placement.measured, np.where(abs(gap) < rounding, 0, gap), direction, uncertainty)
-        for spots in self._spots(at_corners, float(distance.min())):
-            pairing = with_spots(pairing, spots, facets, self._dofs, self._tool)
-        return pairing
-
-    def _spots(self, shifts: np.ndarray, distance: float) -> Iterator[Spots]:
-        """Yield the corners that no node feels. The facets have moved by `shifts`, and are some `distance` away."""
-        facets, tool = self.facets, self._shape.sharp_features()
         if not facets.is_continuous:
-            yield leading_corners(facets, self._features, self._measure, shifts)
-        if tool is not None and len(tool.tips):
-            side = PlacedFacets(facets, facets.corners + shifts)
-            yield tips_on_facets(side, self._features, tool, self._measure)
-            yield knives_on_edges(side, self._features, tool, self._measure, distance)
+            pairing = self._with_own_corners(pairing, at_corners, constrained)
+        return self._with_tool_corners(pairing, at_corners, float(distance.min()))
+
+    def _with_own_corners(self, pairing: Pairing, shifts: np.ndarray, constrained: np.ndarray) -> Pairing:
+        """Add the side's corners, which have moved by `shifts` (f, d, d). Only the `constrained` ones become points."""
+        corners = leading_corners(self.facets, self._features, self._measure, shifts)
+        is_point = np.isin(corners.key, constrained)
+        rest = corners[~is_point]
+        if len(rest.key):
+            clearance = rest.gap - dot(rest.direction, rest.relative(self.facets, self._dofs, self._tool) @ pairing.at)
+            pairing = replace(pairing, unconstrained=Unconstrained(rest.key, clearance, np.ones(len(rest.key), bool)))
+        return with_spots(pairing, corners[is_point], self.facets, self._dofs, self._tool)
+
+    def _with_tool_corners(self, pairing: Pairing, shifts: np.ndarray, distance: float) -> Pairing:
+        """Add the tool's tips and knife edges. The side has moved by `shifts`, and is some `distance` from the tool."""
+        tool = self._shape.sharp_features()
+        if tool is None or not len(tool.tips):
+            return pairing
+        side = PlacedFacets(self.facets, self.facets.corners + shifts)
+        tips = tips_on_facets(side, self._features, tool, self._measure)
+        for spots in (tips, knives_on_edges(side, self._features, tool, self._measure, distance)):
+            pairing = with_spots(pairing, spots, self.facets, self._dofs, self._tool)
+        return pairing
 
     def deepest(self, suspects: np.ndarray, displacement: np.ndarray) -> tuple[int, np.ndarray, float] | None:
         if self.facets.smooth.is_flat and not self.turns:
