@@ -27,6 +27,8 @@ from firecontact._problem.geometry import PointSearch, dot, unit
 _LEAST_CROSSING = 0.02
 # A point within this share of a facet or an edge beyond its end still lies on it.
 OVERHANG = 1e-6
+# A node within this share of a facet from one of its ridges stands on that ridge. Strain alone moves it by less.
+_ON_A_RIDGE = 0.01
 # Edges are paired within so many times their length, beyond the least distance between the sides.
 _EDGE_REACH = 2.0
 # The pairs of one point get so many different keys. Any further ones share those.
@@ -102,16 +104,21 @@ def nodes_on_facets(first: PlacedSide, second: PlacedSide) -> Collisions:
     # Above a convex side the facets' normals fan out, and leave wedges that belong to either neighbour.
     miss = -foot.min(axis=1) * second.facets.diameter[facet]
     allowed = OVERHANG * second.facets.diameter[facet] + second.features.bend[facet] * np.maximum(height, 0)
+    keys = node * second.features.face_count + second.features.face[facet]
+    foot = foot.clip(0) / foot.clip(0).sum(axis=1, keepdims=True)
     hit = np.flatnonzero(miss <= allowed)
-    key = node[hit] * second.features.face_count + second.features.face[facet[hit]]
-    best = least_of_each(key, abs(height[hit]) + np.maximum(miss[hit], 0))
-    key, facet, node, foot = key[best], facet[hit[best]], node[hit[best]], foot[hit[best]].clip(0)
-    foot /= foot.sum(axis=1, keepdims=True)
+    best = hit[least_of_each(keys[hit], abs(height[hit]) + np.maximum(miss[hit], 0))]
+    key, normal, under = keys[best], -second.facets.smooth.at(facet[best], foot[best])[1], best
+    if not second.facets.is_continuous and len(best):
+        # The displacement jumps at a ridge. A node that stands on one rests on all facets there, or it would flicker.
+        size, own = second.facets.diameter[facet], best[np.searchsorted(key, keys).clip(max=len(key) - 1)]
+        is_beside = (keys[own] == keys) & (miss <= allowed + _ON_A_RIDGE * size) & (abs(height - height[own]) < size)
+        under = np.flatnonzero(is_beside)[np.argsort(keys[is_beside], kind="stable")]
 
-    point, row = members(nodes.starts, node)
-    pairs = PointPairs(nodes.facet[row], nodes.barycentric[row], facet[point], foot[point])
-    normal = -second.facets.smooth.at(facet, foot)[1]
-    return _first_to_touch(first, second, key, normal, point, pairs, nodes.is_sharp[node], on_a_face=True)
+    owner, row = members(nodes.starts, node[under])
+    pairs = PointPairs(nodes.facet[row], nodes.barycentric[row], facet[under[owner]], foot[under[owner]])
+    point = np.searchsorted(key, keys[under[owner]])
+    return _first_to_touch(first, second, key, normal, point, pairs, nodes.is_sharp[node[best]], on_a_face=True)
 
 
 def crossings(

@@ -22,6 +22,8 @@ LEAST_KINK = 2e-3
 _COPLANAR = LEAST_KINK / 10
 # A side turns back if it has opposite kinks side by side, of which the smaller has at least this share of the larger.
 _TURNING_BACK = 0.5
+# A kink on a curve has a neighbour with at least this share of its angle.
+_ALIKE = 1 / 3
 # Two ridges run side by side from this cosine on. Those that cross may turn opposite ways on a saddle.
 _PARALLEL = 0.8
 
@@ -54,8 +56,8 @@ class Ridges:
 
     def blunt_edges(self) -> np.ndarray:
         """Mark the blunt kinks (r) that nothing shows to be part of a curve."""
-        turns_back = self._turns_back()
-        is_edge = self._bounds_a_flat() | turns_back | self._stands_alone(self._is_blunt & ~turns_back)
+        is_unlike = self._turns_unlike_its_neighbours()
+        is_edge = self._bounds_a_flat() | is_unlike | self._stands_alone(self._is_blunt & ~is_unlike)
         return is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)
 
     def fans(self, is_edge: np.ndarray) -> np.ndarray:
@@ -90,8 +92,8 @@ class Ridges:
         neighbours = np.unique(np.sort(self._planes[may_be_curved], axis=1), axis=0)
         return (np.bincount(neighbours.ravel(), minlength=len(self._vertices))[self._planes] == 1).all(axis=1)
 
-    def _turns_back(self) -> np.ndarray:
-        """Mark the ridges of a step or of a saw's teeth, with an opposite kink right beside them.
+    def _turns_unlike_its_neighbours(self) -> np.ndarray:
+        """Mark the ridges with an opposite kink right beside them, as on a step, or with only far smaller ones.
 
         The triangles of a curved side may fold either way, and two may lie in a plane by chance. So in 3D the ridge
         must cross a band that is one facet wide, or the patches on its two sides must have four triangles together.
@@ -111,7 +113,11 @@ class Ridges:
             ends = self._points[self.facets[:, :1], self.corners[:, 0]]
             directions = unit(ends[:, 1] - ends[:, 0])
             is_opposite &= abs(dot(directions[ridge], directions[other])) > _PARALLEL
-        return np.bincount(ridge[is_opposite], minlength=len(self.kink)) > 0
+        turns_back, has_a_match = (
+            np.bincount(ridge[marked], minlength=len(self.kink)) > 0
+            for marked in (is_opposite, (abs(ratio) > _ALIKE) & (ridge != other))
+        )
+        return chosen & (turns_back | ~has_a_match)
 
     def _at_vertices(self, vertices: np.ndarray) -> SparseMatrix:
         """Return the matrix (n, all vertices) that marks the `vertices` (n, k) of each row."""

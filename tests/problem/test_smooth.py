@@ -81,6 +81,13 @@ def test_blunt_kinks_that_do_not_turn_alike_are_kept(degrees, rows):
     assert lifted == pytest.approx(centroids, abs=1e-9)
 
 
+def test_the_blunt_tip_between_two_short_arcs_is_kept():
+    arc = on_circle(np.radians([75, 70, 65])) - on_circle(np.radians([75]))
+    outline = np.vstack([arc[:0:-1] * [-1, 1], arc])
+    points = sampled(outline, chain(5), lambda x: [0, 1])[0]
+    assert abs(points[1:3]) == pytest.approx(abs(arc[[1, 1]] / 2), abs=2e-3)
+
+
 def test_a_fillet_between_flats_of_two_facets_is_round():
     outline = np.vstack([[[1, -2], [1, -1]], on_circle(np.linspace(0, np.pi / 2, 4)), [[-1, 1], [-2, 1]]])
     points, _, centroids = sampled(outline, chain(8), lambda x: [1, 1])

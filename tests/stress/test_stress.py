@@ -37,6 +37,7 @@ HARD = {
     686: "a soft penalty beside stiff cells",
     1007: "a blunt chamfer beside a short sole",
     1062: "a tube on a floor of large facets",
+    1079: "a corner on the ridge between two facets of a stress method",
     1185: "the tip of a wedge between Gauss points",
     1193: "the edge of a land across a thin plate",
     3262: "a part in the strip that only moves rigidly",
