@@ -69,14 +69,15 @@ class Collisions:
     def swapped(self) -> "Collisions":
         return replace(self, normal=-self.normal, pairs=self.pairs.swapped())
 
-    def facet_by_facet(self) -> "Collisions":
+    def facet_by_facet(self, centroids: np.ndarray) -> "Collisions":
         """Split each point that is not proud into one for each of its pairs that lie flat on each other.
 
         That is for a displacement that jumps between facets, where one could rise while the mean of all stays put.
+        The `centroids` (q, 2d) of the pairs' facets give the new keys an order that does not depend on the ranks.
         """
         is_whole = self.is_proud[self.point]
         rows = np.flatnonzero(is_whole | (self.tilt < self.tilt[self.most_parallel][self.point] + MOST_DESCENT))
-        place = np.arange(len(self.point)) - np.searchsorted(self.point, self.point)
+        place = np.argsort(np.lexsort((*centroids.T, self.point))) - np.searchsorted(self.point, self.point)
         keys = (_MOST_PAIRS * self.key[self.point] + place % _MOST_PAIRS * ~is_whole)[rows]
         key, first, point = np.unique(keys, return_index=True, return_inverse=True)
         old, rows = self.point[rows[first]], rows[np.argsort(point, kind="stable")]

@@ -49,8 +49,11 @@ class PairingSearch:
         self._second_leads, self._edge_normals = self._leaders(kinds)
         self.segments, widths, is_shut = self._segments_in_reach()
         kinds = [found[self._can_enter(found, widths, is_shut) & with_collisions] for found in kinds]
-        joined = self._joined(kinds)
-        self.collisions = joined if first.facets.is_continuous else joined.facet_by_facet()
+        self.collisions = self._joined(kinds)
+        if not first.facets.is_continuous:
+            pairs = self.collisions.pairs
+            corners = np.dstack([first.facets.corners[pairs.facet], second.facets.corners[pairs.other_facet]])
+            self.collisions = self.collisions.facet_by_facet(np.sort(corners, axis=1).mean(axis=1))
 
     def normals(self, pairs: PointPairs) -> tuple[np.ndarray, np.ndarray]:
         """Return the contact normals (q, d) of pairs of points, and the share (q) that the first side has in them.
