@@ -102,6 +102,10 @@ class ForceBalance:
         listed[mine] = values[local]
         return summed(self._model.comm, listed)
 
+    def stiffness_at(self, nodes: np.ndarray) -> np.ndarray:
+        """Return about the diagonal of the stiffness matrix at some nodes, given by their global numbers."""
+        return self._of_nodes(self._model.node_stiffness[:, None], nodes)[:, 0]
+
     def _largest_at(self, values: np.ndarray) -> np.ndarray:
         positions = self._model.node_positions
         own = (np.nan_to_num(values.max(), nan=np.inf), positions[values.argmax()]) if len(values) else (-1, None)

@@ -36,8 +36,8 @@ _ROUGH_INCREMENTS, _SMOOTH_INCREMENTS = 10, 5
 _LEAST_SHARE = 1 / 64
 # A default increment with a kink in its forces is halved, down to this share.
 _LEAST_SHARE_AT_KINK = 1 / 16
-# If a penalty stores a share s of the strain energy, the stress is within √s/2 of exact contact: here 0.7 %.
-_MOST_PENALTY_ENERGY = 2e-4
+# The solver's own penalty may leave the stress this far from that of exact contact.
+_MOST_PENALTY_ERROR = 0.007
 # Fields that fail the final checks are solved for again, with the tolerance times these factors.
 _TIGHTENINGS = (1e-2, 1e-4)
 
@@ -111,7 +111,10 @@ class LoadPath:
                     step, guess = self._begin(number, loads, previous, warm)
                     outcome, state, end = self._run(number, step, guess)
                     if outcome.converged and self._stiffen(number, end):
-                        step, guess = self._begin(number, loads, previous, None, is_repeated=True)
+                        warm = WarmStart(end.solved.nodal, state.force, step.before.points.gap)
+                        step, guess = self._begin(
+                            number, loads, previous, warm if self._is_single else None, is_repeated=True
+                        )
                         outcome, state, end = self._run(number, step, guess)
                 except (InputError, SolverError) as error:
                     if previous is None:
@@ -145,9 +148,9 @@ class LoadPath:
 
     def _stiffen(self, number: int, end: StepEnd) -> bool:
         """If the penalty is the solver's own and too soft, raise it, forget the step, and return True."""
-        if not (self._may_stiffen and end.penalty_energy > _MOST_PENALTY_ENERGY * end.strain_energy > 0):
+        if not (self._may_stiffen and end.penalty_error > _MOST_PENALTY_ERROR):
             return False
-        self.penalty *= 10 ** np.ceil(1 + np.log10(end.penalty_energy / end.strain_energy / _MOST_PENALTY_ENERGY))
+        self.penalty *= 10 ** np.ceil(1 + np.log10(end.penalty_error / _MOST_PENALTY_ERROR))
         self._progress.say(f"  The penalty is too soft here. Solving the step again with {self.penalty:.0e}.")
         self._rules = replace(self._rules, law=partial(Coulomb, penalty=self.penalty))
         self.increments = [increment for increment in self.increments if increment.step < number]

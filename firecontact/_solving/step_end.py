@@ -23,8 +23,8 @@ class StepEnd:
     """The solution `state` on the cells, its `checks`, and what it gives for the contact and the supports.
 
     `solved` is that state before the `loose` motions, which nothing holds or drives, were taken out of it.
-    `penalty_energy` is what the contact law stores. The step `is_unloaded` if it ends with no load to speak of.
-    `overlaps` are those of the deformed bodies, as measured without the contact points.
+    `penalty_error` is about the most by which the stress differs from that of exact contact, as a share. The step
+    `is_unloaded` if it ends with no load to speak of. `overlaps` are those of the deformed bodies.
     """
 
     def __init__(
@@ -53,9 +53,7 @@ class StepEnd:
         ]
         forces, limit = ForceBalance(modes, loads, self.solved, (geometry.dofs.nodes, on_nodes)), limit_for(tolerance)
         self.strain_energy = forces.strain_energy
-        assert contact.law is not None
-        sizes = np.linalg.norm(contact.force, axis=1) * (pressing > 0)
-        self.penalty_energy = float(contact.law.overlap(sizes) @ sizes / 2)
+        self.penalty_error = self._penalty_error(contact, pressing, forces.stiffness_at(geometry.dofs.nodes))
         # A step that takes the loads away ends with no deformation, but with the noise of the one that it started from.
         earlier = float((step.before.force[:, 0] / step.before.points.stiffness).max(initial=0))
         yardstick = max(self.deformation, _LEAST_DEFORMATION * earlier)
@@ -84,6 +82,22 @@ class StepEnd:
         """What the failed checks say, or None."""
         failed = [str(check) for check in self.checks if not check.passed]
         return f"the final checks failed: {'; '.join(failed)}" if failed else None
+
+    def _penalty_error(self, contact: ContactState, pressing: np.ndarray, node_stiffness: np.ndarray) -> float:
+        """Take the smaller of two estimates of the energy of the difference.
+
+        One is what it costs to push each point back out while all other nodes stay put. The other is a quarter of what
+        the penalty stores.
+        """
+        assert contact.law is not None
+        if not (pressing.any() and self.strain_energy > 0):
+            return 0.0
+        sizes = np.linalg.norm(contact.force, axis=1)
+        force, sunk, d = sizes[pressing > 0], contact.law.overlap(sizes)[pressing > 0], contact.displacement.shape[1]
+        normal_rows = contact.points.rows[:: contact.force.shape[1]][pressing > 0][:, : d * len(node_stiffness)]
+        compliance = normal_rows.power(2) @ np.repeat(1 / node_stiffness, d)
+        energy = min(sunk**2 @ (1 / compliance) / 2, sunk @ force / 8)
+        return float(np.sqrt(energy / self.strain_energy))
 
     def _centred(self, reading: Reading) -> tuple[State, Reading]:
         """Take the loose motions out of the displacement, in the sense of L², as far as the open gaps allow."""
