@@ -16,7 +16,7 @@ from firecontact._overlap.check import OverlapCheck
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Increment
 from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError
-from firecontact._runtime.parallel import together
+from firecontact._runtime.parallel import extremes, together
 from firecontact._runtime.step import Step
 from firecontact._solving.contact_results import EntryResults, Reading
 from firecontact._solving.contact_state import ContactState
@@ -38,6 +38,8 @@ _LEAST_SHARE = 1 / 64
 _LEAST_SHARE_AT_KINK = 1 / 16
 # The solver's own penalty may leave the stress this far from that of exact contact.
 _MOST_PENALTY_ERROR = 0.007
+# Where moduli differ by more than the default penalty, it mostly proves too soft. It starts at their ratio, up to this.
+_MOST_FIRST_PENALTY = 1e6
 # Fields that fail the final checks are solved for again, with the tolerance times these factors.
 _TIGHTENINGS = (1e-2, 1e-4)
 
@@ -95,6 +97,9 @@ class LoadPath:
         self.warnings: list[str] = []
         self._stopped, self.offline_seconds = False, 0.0
         self._may_stiffen, self.penalty = may_stiffen, self._settings.penalty
+        if may_stiffen:
+            softest, stiffest = extremes(workspace.model.comm, workspace.model.shear)
+            self._raise_penalty(min(10 ** np.round(np.log10(stiffest / softest)), _MOST_FIRST_PENALTY))
         self._missed_travel = [np.zeros(1)]
         self._finished: tuple[Loads, ContactState] | None = None
 
@@ -150,12 +155,15 @@ class LoadPath:
         """If the penalty is the solver's own and too soft, raise it, forget the step, and return True."""
         if not (self._may_stiffen and end.penalty_error > _MOST_PENALTY_ERROR):
             return False
-        self.penalty *= 10 ** np.ceil(1 + np.log10(end.penalty_error / _MOST_PENALTY_ERROR))
+        self._raise_penalty(self.penalty * 10 ** np.ceil(1 + np.log10(end.penalty_error / _MOST_PENALTY_ERROR)))
         self._progress.say(f"  The penalty is too soft here. Solving the step again with {self.penalty:.0e}.")
-        self._rules = replace(self._rules, law=partial(Coulomb, penalty=self.penalty))
         self.increments = [increment for increment in self.increments if increment.step < number]
         self._bar.update(-self._counts[number])
         return True
+
+    def _raise_penalty(self, penalty: float) -> None:
+        self.penalty = max(self.penalty, float(penalty))
+        self._rules = replace(self._rules, law=partial(Coulomb, penalty=self.penalty))
 
     def _begin(
         self,
