@@ -34,9 +34,14 @@ class Mixed(plugin.Discretization):
                 "solver.element: arnold-winther cannot take friction. Its stress is symmetric at each vertex, which "
                 'ties the shear there to the neighbouring facet or side. Use "johnson-mercier".'
             )
+        displacement_degree = 1
+        if family == "AWc" and problem.plane == "axisymmetric":
+            # The balance of a ring holds the stress itself, and linear test functions would cost it an order. Quadratic
+            # ones need the three cubic stresses that Arnold and Winther leave out, which makes Hu and Zhang's element.
+            family, displacement_degree = "HZ", 2
         stresses = plugin.broken_space(mesh, family, degree)
         sigma, tau = fd.TrialFunction(stresses), fd.TestFunction(stresses)
-        v = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", 1))
+        v = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", displacement_degree))
         mu = fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree))
         if problem.plane == "axisymmetric":
             return _revolved(problem, sigma, tau, v, mu)
@@ -52,7 +57,7 @@ def _revolved(problem: firecontact.Problem, sigma: Argument, tau: Argument, v: A
     """With the hoop stress s, the balance of a ring of girth w = 2πx is div(wσ) − 2πs eₓ = −wf."""
     import firedrake as fd
 
-    hoops, w = fd.FunctionSpace(problem.mesh, "DG", 1), problem.girth
+    hoops, w = fd.FunctionSpace(problem.mesh, "DG", v.ufl_element().degree()), problem.girth
     s, t = fd.TrialFunction(hoops), fd.TestFunction(hoops)
     shear, lame = problem.material.shear, problem.material.lame
     # Aσ:τ = (σ:τ − share · tr σ tr τ) / 2μ, where the traces hold the hoop stress too.

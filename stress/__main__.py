@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from tqdm import tqdm
 
 from firecontact._launch import environment
-from stress.seeds import ASSEMBLY, CORNER, FIRST_SEED, SMOOTH, family_of, ranks_of
+from stress.seeds import ASSEMBLY, CORNER, FIRST_SEED, FIRST_SHAPE_SEED, SHAPE, SMOOTH, family_of, ranks_of
 from stress.trial import RECORD_PREFIX
 from stress.verdict import Record, Verdict
 
@@ -89,7 +89,8 @@ def summary(records: list[Record]) -> tuple[str, bool]:
     lines = [f"{counts[verdict]:6d}  {verdict}" for verdict in Verdict]
     lines.append(f"Of {solvable} cases with a solution, {share:.1%} are right.")
     with_corners = sum(record.has_corners_or_bodies for record in records) / max(len(records), 1)
-    lines.append(f"Of all {len(records)} cases, {with_corners:.1%} have corners or several bodies.")
+    if any(record.family not in SHAPE for record in records):
+        lines.append(f"Of all {len(records)} cases, {with_corners:.1%} have corners or several bodies.")
     return "\n".join(lines), share >= _LEAST_CONVERGED and not counts[Verdict.WRONG] and not counts[Verdict.CRASHED]
 
 
@@ -101,34 +102,50 @@ def _line(record: Record, ranks: int) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m stress", description=__doc__)
     parser.add_argument("--seed", type=int, help="replay this case, with its data and the solver's progress")
-    parser.add_argument("--cases", type=int, default=1000, help="how many cases to run")
-    parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed")
-    parser.add_argument("--family", choices=sorted({*SMOOTH, *CORNER, *ASSEMBLY}), help="draw from this family alone")
+    parser.add_argument(
+        "--cases", type=int, help="run only so many cases, and not 1,000 of contact and 200 refined ones"
+    )
+    parser.add_argument("--first", type=int, help="the first seed")
+    parser.add_argument(
+        "--family", choices=sorted({*SMOOTH, *CORNER, *ASSEMBLY, *SHAPE}), help="draw from this family alone"
+    )
     parser.add_argument("--jobs", type=int, default=1, help="run the cases of one rank in this many processes")
     parser.add_argument("--ranks", type=int, help="use this many ranks for every case")
     arguments = parser.parse_args()
-    if arguments.jobs < 1 or arguments.cases < 1:
+    if arguments.jobs < 1 or (arguments.cases is not None and arguments.cases < 1):
         parser.error("--jobs and --cases must be at least 1")
+    if (arguments.first or 0) >= FIRST_SHAPE_SEED and arguments.family not in (None, *SHAPE):
+        parser.error(f"no seed from {FIRST_SHAPE_SEED} on draws that family")
     if arguments.seed is not None:
         ranks = arguments.ranks or ranks_of(arguments.seed)
         (record,) = run([arguments.seed], ranks, verbose=True)
         print(_line(record, ranks))
         return int(record.verdict not in _GOOD)
 
-    seeds = choose_seeds(arguments.first, arguments.cases, arguments.family)
+    is_default = arguments.first is None and arguments.cases is None and arguments.family is None
+    first = FIRST_SHAPE_SEED if arguments.family in SHAPE else FIRST_SEED
+    runs = [
+        choose_seeds(first if arguments.first is None else arguments.first, arguments.cases or 1000, arguments.family)
+    ]
+    runs += [choose_seeds(FIRST_SHAPE_SEED, 200)] * is_default
+    return int(not all([_passes(seeds, arguments.ranks, arguments.jobs) for seeds in runs]))
+
+
+def _passes(seeds: list[int], fixed_ranks: int | None, jobs: int) -> bool:
+    """Run some cases, print their counts, and say whether those are good enough."""
     records = []
     with tqdm(total=len(seeds), disable=None) as bar:
-        for ranks in sorted({arguments.ranks or ranks_of(seed) for seed in seeds}):
-            chosen = [seed for seed in seeds if (arguments.ranks or ranks_of(seed)) == ranks]
-            for record in run_side_by_side(chosen, ranks, arguments.jobs if ranks == 1 else 1):
+        for ranks in sorted({fixed_ranks or ranks_of(seed) for seed in seeds}):
+            chosen = [seed for seed in seeds if (fixed_ranks or ranks_of(seed)) == ranks]
+            for record in run_side_by_side(chosen, ranks, jobs if ranks == 1 else 1):
                 records.append(record)
                 bar.update()
                 if record.verdict not in _GOOD:
                     bar.write(_line(record, ranks))
                     sys.stdout.flush()
     text, passed = summary(records)
-    print(by_family(records), text, sep="\n\n")
-    return int(not passed)
+    print(by_family(records), text, sep="\n\n", end="\n\n")
+    return passed
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Which family a seed draws, and on how many ranks it runs. Needs no Firedrake.
 
 Seeds 0 to 999 draw smooth contacts, and 1000 to 1999 corners and assemblies. Further thousands alternate likewise.
-Within a thousand, the families take turns.
+Seeds from a million on draw parts that are refined to an accuracy. Everywhere, the families take turns.
 """
 
 SMOOTH = (
@@ -18,11 +18,13 @@ ASSEMBLY = (
 )
 # A thousand seeds from here on hold 400 smooth contacts, and 600 corners and assemblies.
 FIRST_SEED = 600
+SHAPE = ("chamfer", "polygon", "stretched_ring", "boxed_layer", "boxed_load")
+FIRST_SHAPE_SEED = 1_000_000
 
 
 def family_of(seed: int) -> str:
     """Return the name of a seed's family."""
-    names = CORNER + ASSEMBLY if seed // 1000 % 2 else SMOOTH
+    names = SHAPE if seed >= FIRST_SHAPE_SEED else CORNER + ASSEMBLY if seed // 1000 % 2 else SMOOTH
     return names[seed % len(names)]
 
 

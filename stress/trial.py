@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pprint import pformat
 from typing import Any
 
-from stress.seeds import family_of
+from stress.seeds import SHAPE, family_of
 from stress.verdict import Record, Verdict, verdict_without_solution
 
 # A case that takes longer than this many seconds, compiling included, ends the process.
@@ -22,7 +22,10 @@ def try_case(seed: int, comm: Any, verbose: bool = False) -> Record:
     from stress.cases import draw
     from stress.dense import Undecided
     from stress.scene import observe, pose, solve
+    from stress.shape_trial import try_shape
 
+    if family_of(seed) in SHAPE:
+        return try_shape(seed, comm, verbose)
     case = draw(seed)
     if verbose and comm.rank == 0:
         moduli = f"E {sorted(set(case.scene.young.tolist()))}, ν {sorted(set(case.scene.poisson.tolist()))}"

@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from firedrake.petsc import PETSc
 
 from firecontact._accuracy.certificate import Certificate, certify, percent
 from firecontact._accuracy.marking import refine, whereabouts
 from firecontact._accuracy.partners import Solve
 from firecontact._accuracy.refinement import Refinement
 from firecontact._plugins.settings import Settings
+from firecontact._problem.origin import Departure
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Round, SolutionData
 from firecontact._runtime import limits
@@ -22,9 +24,13 @@ from firecontact._runtime.progress import Progress
 
 S = TypeVar("S", bound=SolutionData)
 
+# What a round may fail with, while the rounds before it are kept.
+_FAILURES = (InputError, SolverError, np.linalg.LinAlgError, ArithmeticError, MemoryError, PETSc.Error)
 _MOST_ROUNDS = 40
 # Refinement has stalled if this many rounds leave more than this share of the best bound.
 _PATIENCE, _STALLED = 4, 0.9
+# A bound of this many times the best one shows that the finer meshes are no good.
+_DIVERGED = 10
 # Rounds on smaller meshes are cheap, and their rate says little about that of later ones.
 _FORECAST_CELLS = 15_000
 # Cells smaller than this share of the body leave too few digits for their stress.
@@ -34,10 +40,13 @@ _MEMORY_SHARE = 0.7
 
 
 class Assessor:
-    """Gives solutions their `bound`, as `settings.certify` and `settings.accuracy` ask. `solve` finds the partners."""
+    """Gives solutions their `bound`, as `settings.certify` and `settings.accuracy` ask. `solve` finds the partners.
 
-    def __init__(self, settings: Settings, solve: Solve, progress: Progress) -> None:
-        self._settings, self._solve, self._progress = settings, solve, progress
+    The `departures` are those of the first problem from the one that the user posed.
+    """
+
+    def __init__(self, settings: Settings, solve: Solve, progress: Progress, departures: list[Departure]) -> None:
+        self._settings, self._solve, self._progress, self._departures = settings, solve, progress, departures
 
     def assess(self, solution: S, problem: Problem, solve_finer: Callable[[Problem], S]) -> S:
         """Return the solution of a problem with its bound, or the solution on a finer mesh that meets the accuracy."""
@@ -46,9 +55,9 @@ class Assessor:
             return solution
         self._progress.say("Bounding the error.")
         try:
-            certificate = certify(solution, problem, self._settings, self._solve)
-        except (InputError, SolverError) as error:
-            message = f"the error could not be bounded: {error}"
+            certificate = certify(solution, problem, self._settings, self._solve, self._departures)
+        except _FAILURES as error:
+            message = f"the error could not be bounded: {_cause(error)}"
             solution = replace(solution, warnings=(*solution.warnings, message))
             return replace(solution, converged=False, message=message) if target and solution.converged else solution
         if target is None:
@@ -82,16 +91,18 @@ class Assessor:
                 break
             try:
                 refine(refinement, certificate.squares, target)
+                problem = refinement.problem()
                 if (cells := int(refinement.cells.total(len(refinement.cells)))) > capacity:
                     obstacle = f"the next mesh has {cells:,} cells, and the memory holds about {capacity:,}"
                     break
-                problem = refinement.problem()
                 solution = solve_finer(problem)
                 if not solution.converged:
                     raise SolverError(solution.message)
-                certificate = certify(solution, problem, self._settings, self._solve)
-            except (InputError, SolverError) as error:
-                obstacle = f"the solve on the next mesh failed ({error})"
+                solution = replace(solution, boundary_moved=max(solution.boundary_moved, refinement.moved))
+                departures = self._departures + _rounding_departures(refinement)
+                certificate = certify(solution, problem, self._settings, self._solve, departures)
+            except _FAILURES as error:
+                obstacle = f"the solve on the next mesh failed ({_cause(error)})"
                 break
 
         solution, certificate = best
@@ -103,6 +114,25 @@ class Assessor:
             f"{percent(certificate.bound.stress)}, on {solution.cells:,} cells. {whereabouts(certificate)}"
         )
         return replace(solution, converged=False, message=message + _advice(solution, self._settings))
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: {error}"
+
+
+def _rounding_departures(refinement: Refinement) -> list[Departure]:
+    """Say how far refinement has moved the boundary, if it has."""
+    if not refinement.moved:
+        return []
+    what = (
+        "the curved sides, and the borders between materials with them,"
+        if refinement.jumps_moved
+        else "the curved sides"
+    )
+    text = (
+        f"refinement has moved {what} by up to {refinement.moved:.2g}. With rounding turned off, they keep their facets"
+    )
+    return [Departure(text, voids_guarantee=False)]
 
 
 def _capacity(solution: SolutionData) -> int:
@@ -122,6 +152,8 @@ def _out_of_reach(rounds: list[Round], target: float, capacity: int) -> str | No
     if len(rounds) >= _MOST_ROUNDS:
         return f"{_MOST_ROUNDS} rounds were not enough"
     last = rounds[-1]
+    if last.bound > _DIVERGED * min(entry.bound for entry in rounds):
+        return "refinement has made the bound far worse"
     if len(rounds) > _PATIENCE:
         bounds = [entry.bound for entry in rounds]
         if min(bounds[-_PATIENCE:]) > _STALLED * min(bounds[:-_PATIENCE]):

@@ -1,16 +1,19 @@
 """Turns a solution and its partners into a Bound, with a message in plain words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from firecontact._accuracy.cells import Cells
 from firecontact._accuracy.constraints import InfiniteEnergy, NoGuarantee
+from firecontact._accuracy.faceting import faceting
 from firecontact._accuracy.hypercircle import Ball, estimated_ball, proven_ball
 from firecontact._accuracy.outline import Outline
 from firecontact._accuracy.partners import Solve, find_partners
 from firecontact._plugins.settings import Settings
 from firecontact._problem.obstacles import Against
+from firecontact._problem.origin import Departure
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Bound, SolutionData
 from firecontact._runtime.errors import SolverError
@@ -20,6 +23,8 @@ from firecontact._runtime.parallel import extremes
 _ROUNDING = 1e-7
 # Data count as resolved while the estimate of what the quadrature misses is below this share of the bound.
 _RESOLVED = 0.1
+# The allowance for curved sides is named from this share of the bound on.
+_NOTABLE = 1e-3
 # Strains below this share of the greatest displacement over the body's size are rounding.
 _NO_STRAIN = 1e-9
 
@@ -51,26 +56,33 @@ def _rounded(value: float, digits: int, direction: np.ufunc) -> float:
     return float(direction(np.round(value / unit, 9)) * unit)
 
 
-def certify(solution: SolutionData, problem: Problem, settings: Settings, solve: Solve) -> Certificate:
-    """Bound the error of a solution at the end of the problem's last step. Raise SolverError if a partner fails."""
+def certify(
+    solution: SolutionData, problem: Problem, settings: Settings, solve: Solve, departures: Sequence[Departure] = ()
+) -> Certificate:
+    """Bound the error of a solution at the end of the problem's last step. Raise SolverError if a partner fails.
+
+    The message names the `departures` of that problem from the one that the user posed.
+    """
     end, cells = problem._step_ends()[-1], Cells(problem.mesh)
     has_friction = any(contact.friction for contact in end.contacts)
     # Without friction, the way to the last loads leaves no trace.
     partners = find_partners(solution, problem if has_friction else end, settings, solve)
-    outline, degree = (
-        Outline(cells, cells.exterior, problem.curved_nodes),
-        solution.stress.ufl_element().embedded_superdegree,
-    )
+    outline, degree = Outline.of_part(cells, problem), solution.stress.ufl_element().embedded_superdegree
+    doubts = [departure.text for departure in departures if departure.voids_guarantee]
+    remarks = [departure.text for departure in departures if not departure.voids_guarantee]
+    hopeless = None
     try:
         _check_theorem(end)
-        return _certificate(solution, cells, outline, proven_ball(end, cells, partners, degree), None)
+        ball = proven_ball(end, cells, partners, degree)
     except NoGuarantee as reason:
         for partner in (partners.displacement, partners.stress):
             if not partner.converged:
                 raise SolverError(f"the solve with a second method failed: {partner.message}") from None
-        doubt, is_hopeless = str(reason), isinstance(reason, InfiniteEnergy)
-    estimate = _certificate(solution, cells, outline, estimated_ball(end, cells, partners, degree), doubt)
-    return replace(estimate, hopeless=doubt if is_hopeless else None)
+        doubts.append(str(reason))
+        hopeless = str(reason) if isinstance(reason, InfiniteEnergy) else None
+        ball = estimated_ball(end, cells, partners, degree)
+    certificate = _certificate(solution, cells, outline, ball, ", and since ".join(doubts) or None, remarks)
+    return replace(certificate, hopeless=hopeless)
 
 
 def _check_theorem(problem: Problem) -> None:
@@ -82,15 +94,17 @@ def _check_theorem(problem: Problem) -> None:
         raise NoGuarantee("the proof does not cover bodies of revolution")
 
 
-def _certificate(solution: SolutionData, cells: Cells, outline: Outline, ball: Ball, doubt: str | None) -> Certificate:
+def _certificate(
+    solution: SolutionData, cells: Cells, outline: Outline, ball: Ball, doubt: str | None, remarks: list[str]
+) -> Certificate:
     def length(squares: np.ndarray) -> float:
         return float(np.sqrt(cells.total(squares)))
 
     reported = ball.norm.stress_of(solution)
     central, own = ball.norm.squared(ball.centre), ball.norm.squared(reported)
     size, centre = length(own), length(central)
-    slivers, ripple = outline.allowance(central / cells.volume)
-    curvature = [ripple, slivers * cells.total(slivers) / max(centre**2, 1e-300)]
+    facets = faceting(cells, outline, central / cells.volume)
+    curvature = [facets.disturbance, facets.slivers * cells.total(facets.slivers) / max(centre**2, 1e-300)]
     around = [*ball.parts, ball.unresolved, _ROUNDING**2 * central, *curvature]
     parts = [ball.norm.squared(reported - ball.centre), *around]
     lengths = [length(part) for part in parts]
@@ -104,11 +118,19 @@ def _certificate(solution: SolutionData, cells: Cells, outline: Outline, ball: B
     squares = sum((part * error / own for part, own in zip(parts, lengths, strict=True) if own), np.zeros(len(cells)))
     # The relative error of a stress that is wrongly zero is infinite, which JSON cannot hold.
     scale = size or 1e-99 * error or 1.0
-    spread = cells.total(slivers) + cells.total(ripple) + (unresolved + _ROUNDING * centre) * centre
+    # A stress that is off by the allowances a has an energy that is off by at most (‖σ‖ + a/2) a.
+    allowances = sum(lengths[1 + len(ball.parts) :])
+    spread = (centre + sum(lengths[1 : 1 + len(ball.parts)]) + allowances / 2) * allowances
     low = max(ball.energy[0] - spread, max(centre - radius, 0) ** 2 / 2)
     high = min(ball.energy[1] + spread, (centre + radius) ** 2 / 2)
 
-    message = _message(error / scale, (low, high), doubt, sum(lengths[-2:]) / scale)
+    if sum(lengths[-2:]) > _NOTABLE * error:
+        curves = (
+            f"the curved sides lie up to {facets.rise:.2g} off their flat facets, and for that the figures include an "
+            f"estimated {percent(sum(lengths[-2:]) / scale)}"
+        )
+        remarks = [curves, *remarks]
+    message = _message(error / scale, (low, high), doubt, remarks)
     is_unstressed = max(size, 1e-3 * error) <= _NO_STRAIN * _rigid_scale(solution, cells, ball)
     if is_unstressed:
         message = "The body is free of stress, up to rounding. A relative error has no meaning here."
@@ -124,28 +146,25 @@ def _rigid_scale(solution: SolutionData, cells: Cells, ball: Ball) -> float:
     return greatest / np.ptp(solution.problem.bounding_box, axis=0).max() * np.sqrt(stiffness)
 
 
-def _message(error: float, energy: tuple[float, float], doubt: str | None, curvature: float) -> str:
+def _message(error: float, energy: tuple[float, float], doubt: str | None, remarks: list[str]) -> str:
     low, high = energy
     digits = int(np.clip(2 - np.log10(max((high - low) / high, 1e-9) if high else 1), 3, 8))
     bracket = f"{_rounded(low, digits, np.floor):.{digits}g} and {_rounded(high, digits, np.ceil):.{digits}g}"
     if error >= 1:
-        return (
+        text = (
             "The error may be larger than the stress itself, so do not trust this result. Refine the mesh, or set "
             f"`accuracy`. The exact strain energy {'should lie' if doubt else 'lies'} between {bracket}."
-        ) + f" This is no guarantee, since {doubt}." * bool(doubt)
-    if doubt is None:
+        )
+    elif doubt is None:
         text = (
             f"The stress is guaranteed to be within {percent(error)} of the exact one, in the energy norm. "
             f"The exact strain energy lies between {bracket}."
         )
-        if curvature > 1e-3 * error:
-            text += (
-                " The proof is for the body as meshed, with flat facets. "
-                f"The figure includes an estimated {percent(curvature)} for its curved sides."
-            )
     else:
         text = (
             f"The stress is estimated to be within {percent(error)} of the exact one, in the energy norm, and the "
-            f"strain energy to lie between {bracket}. This is no guarantee, since {doubt}."
+            f"strain energy to lie between {bracket}."
         )
-    return f"{text} Peak values can be further off."
+    sentences = [text, *[f"This is no guarantee, since {doubt}."] * bool(doubt)]
+    sentences += [f"{remark[0].upper()}{remark[1:]}." for remark in remarks]
+    return " ".join(sentences + ["Peak values can be further off."] * bool(error < 1))

@@ -57,7 +57,7 @@ def holds(problem: Problem, cells: Cells) -> list[Hold]:
     for support in problem.supports:
         facets, names = cells.boundary(problem._markers(support.boundary)), problem._components(support)
         normal = cells.normal[facets.index]
-        if "normal" in names and len(names) < d and not Outline(cells, facets, problem.curved_nodes).is_flat:
+        if "normal" in names and len(names) < d and not Outline(cells, facets, problem).is_flat:
             raise NoGuarantee("a roller support lies on a curved side")
         axes = dict(zip("xyz", np.eye(d), strict=False))
         directions = np.stack([np.broadcast_to(axes.get(name, normal), normal.shape) for name in names], axis=1)
@@ -92,7 +92,7 @@ class _Side:
             cells.boundary(problem._markers(contact.boundary)),
             facet_rule(cells.dimension).points,
         )
-        self._offset, self._normal = Outline(cells, self.facets, problem.curved_nodes).at(self.facets, self._points)
+        self._offset, self._normal = Outline(cells, self.facets, problem).at(self.facets, self._points)
         self.displacement = self._sample(partner.displacement)
 
     def _sample(self, expression: Expression) -> np.ndarray:

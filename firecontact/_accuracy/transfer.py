@@ -26,11 +26,9 @@ class Transfer:
         # What is one object in the problem stays one, since load steps compare their entries.
         self._done: dict[int, Any] = {}
 
-    def problem(self, problem: Problem, curved_nodes: np.ndarray | None) -> Problem:
-        """Return the problem on the new mesh."""
-        changes = self._changes(problem)
-        changes.update(mesh=self._mesh, curved_nodes=curved_nodes)
-        return replace(problem, **changes)
+    def problem(self, problem: Problem, **shape: Any) -> Problem:
+        """Return the problem on the new mesh. `shape` holds the arguments of a Problem that describe its curves."""
+        return replace(problem, **self._changes(problem) | {"mesh": self._mesh} | shape)
 
     def _changes(self, entry: Any) -> dict[str, Any]:
         old = {field.name: getattr(entry, field.name) for field in fields(entry) if field.init}

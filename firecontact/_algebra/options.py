@@ -1,9 +1,11 @@
 """Hands the user's PETSc options to the solvers under their prefixes."""
 
+import pkgutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import firedrake as fd
 from firedrake.petsc import PETSc
 
 from firecontact._runtime.errors import InputError, SolverError
@@ -16,6 +18,31 @@ def petsc_reason(error: PETSc.Error) -> str:
     """Return the message of a PETSc error without its call stack."""
     lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()[1:]]
     return " ".join(line for line in lines if "() at " not in line) or str(error)
+
+
+def _in_database(prefix: str) -> dict[str, str]:
+    """Return the options with a prefix that PETSc's own database holds, without that prefix."""
+    return {
+        key.removeprefix(prefix): value for key, value in PETSc.Options().getAll().items() if key.startswith(prefix)
+    }
+
+
+def _check_preconditioners(options: Mapping[str, Any]) -> None:
+    """Refuse those that would crash the process."""
+    for key, name in options.items():
+        if key.endswith("pc_type") and name == "eisenstat":
+            raise InputError(f"solver.petsc: {key} = eisenstat needs an operator that is a stored matrix. Use sor.")
+        if not key.endswith("_python_type"):
+            continue
+        try:
+            found = pkgutil.resolve_name(str(name))
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(f"solver.petsc: {key} = {name} cannot be imported: {error}") from None
+        if isinstance(found, type) and issubclass(found, (fd.PCBase, fd.SNESBase)):
+            raise InputError(
+                f"solver.petsc: {key} = {name} needs the form and the function space of a Firedrake solver, and "
+                "these solvers have only a matrix. Use an algebraic preconditioner, such as gamg, asm or lu."
+            )
 
 
 class PetscOptions:
@@ -35,8 +62,7 @@ class PetscOptions:
 
     def tunes(self, prefix: str, starts: tuple[str, ...]) -> bool:
         """Say whether the user has set any option of a solver that starts in one of these ways."""
-        in_database = (key.removeprefix(prefix) for key in PETSc.Options().getAll() if key.startswith(prefix))
-        return any(key.startswith(starts) for key in (*self._sources(prefix), *in_database))
+        return any(key.startswith(starts) for key in (*self._sources(prefix), *_in_database(prefix)))
 
     def value(self, prefix: str, key: str) -> str | None:
         """Return what the user has set an option to for a solver, or None."""
@@ -53,6 +79,7 @@ class PetscOptions:
         """Put a solver's options into PETSc's database for a while, and report PETSc's errors as ours."""
         database, sources = PETSc.Options(), self._sources(prefix)
         wanted = {**defaults, **{key: self._given[source] for key, source in sources.items()}}
+        _check_preconditioners(wanted | _in_database(prefix))
         ours = [key for key in wanted if key in sources or not database.hasName(prefix + key)]
         earlier = {key: database.getString(prefix + key) for key in ours if database.hasName(prefix + key)}
         for key in ours:

@@ -64,11 +64,16 @@ class Box:
         centroids = (corners + np.array(_CENTROIDS[self.dimension])[:, None]) * np.divide(self.size, self.cells)
         return centroids.reshape(-1, self.dimension), np.zeros(self.cell_count, dtype=int)
 
-    def mesh(self) -> SimplexMesh:
-        """Return the vertices and cells."""
-        lines = [np.linspace(0, length, count + 1) for length, count in zip(self.size, self.cells, strict=True)]
+    @property
+    def lines(self) -> list[np.ndarray]:
+        """The coordinates of the mesh lines along each axis."""
+        return [np.linspace(0, length, count + 1) for length, count in zip(self.size, self.cells, strict=True)]
+
+    def mesh(self, lines: list[np.ndarray] | None = None) -> SimplexMesh:
+        """Return the vertices and cells, on the box's own lines or on others."""
+        lines = lines or self.lines
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, self.dimension)
-        numbers = np.arange(len(points)).reshape(np.add(self.cells, 1))
+        numbers = np.arange(len(points)).reshape([len(own) for own in lines])
         strides = np.array(numbers.strides) // numbers.itemsize
         if self.dimension == 2:
             pattern = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 0], [1, 1], [0, 1]]]) @ strides

@@ -9,9 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 from firecontact._case.box import Box
+from firecontact._case.box_fit import cell_fits
 from firecontact._case.case import Case
 from firecontact._case.filling import Filling
 from firecontact._case.groups import Markers
+from firecontact._case.origin import CaseOrigin
 from firecontact._case.part import Part
 from firecontact._case.pieces import settle
 from firecontact._case.plex import build_mesh
@@ -75,7 +77,7 @@ def build_problem(case: Case, comm: Comm) -> Problem:
             body_force, before = _cell_function(mesh, changed, "body_force"), after
         steps.append(LoadStep(step.increments, body_force=body_force, **_conditions(step.sides, obstacles, present)))
 
-    return Problem(
+    problem = Problem(
         mesh,
         _cell_function(mesh, materials[:, 0], "young"),
         _cell_function(mesh, materials[:, 1], "poisson"),
@@ -87,7 +89,12 @@ def build_problem(case: Case, comm: Comm) -> Problem:
         steps=steps,
         curved_nodes=shape.curved_nodes if isinstance(shape, Part) else None,
         mesh_order=shape.mesh_order if isinstance(shape, Part) else 1,
+        rounding=domain.rounding,
     )
+    fits = cell_fits(filling, corners, regions, comm.allgather) if case._fits is None else case._fits
+    if domain.phases is None and all(fit.is_exact and not fit.margin for fit in fits):
+        return problem
+    return replace(problem, _origin=CaseOrigin(case, fits, problem, build_problem))
 
 
 def _settled(case: Case, one_machine: bool) -> tuple[Box | Part, list[str]]:

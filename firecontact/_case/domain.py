@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from firecontact._case.box import Box, read_box
-from firecontact._case.groups import Groups, mentioned
+from firecontact._case.groups import Groups, Key, mentioned
 from firecontact._case.part import Part, centroids, make_part
 from firecontact._case.sets import region_catalogue
-from firecontact._case.table import Table, choice, text
+from firecontact._case.table import Table, boolean, choice, text
 from firecontact._readers.files import blame, locate
 from firecontact._readers.mesh_files import read_mesh
 from firecontact._readers.phase_files import read_phases
@@ -24,11 +24,18 @@ _MODELS = {"stress": "plane stress", "strain": "plane strain", "axisymmetric": "
 
 @dataclass(frozen=True, eq=False)
 class Whole:
-    """A mesh with all of its cells, void ones too, and with markers for its regions but not yet for its boundaries."""
+    """A mesh with all of its cells, void ones too, and with markers for its regions but not yet for its boundaries.
+
+    One that has been cut along boxes keeps the `curved_nodes` and the `mesh_order` of the file, and the normals that
+    its boxes of facets were `facing`.
+    """
 
     mesh: SimplexMesh
     cell_markers: np.ndarray
     regions: Groups
+    curved_nodes: np.ndarray | None = None
+    mesh_order: int | None = None
+    facing: dict[Key, np.ndarray] | None = None
 
     @classmethod
     def marked(cls, mesh: SimplexMesh, case: Table) -> "Whole":
@@ -54,7 +61,12 @@ class Whole:
 
     def carve(self, solid: np.ndarray, case: Table) -> Part:
         """Keep some cells, and mark the boundaries that a case uses."""
-        return make_part(self.mesh, solid, (self.cell_markers, self.regions), _boundaries(case))
+        part = make_part(self.mesh, solid, (self.cell_markers, self.regions), _boundaries(case), self.facing)
+        return (
+            part
+            if self.mesh_order is None
+            else replace(part, curved_nodes=self.curved_nodes, mesh_order=self.mesh_order)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +74,7 @@ class Domain:
     """What `[mesh]` says, with its files read.
 
     `file` is the mesh file, `folder` the one that paths start from, and `notes` are warnings about the file.
-    With `drop_islands`, loose pieces are dropped even if they are loaded.
+    With `drop_islands`, loose pieces are dropped even if they are loaded. `rounding` is as in a Problem.
     """
 
     dimension: int
@@ -73,6 +85,7 @@ class Domain:
     file: Path | None
     folder: Path
     drop_islands: bool = False
+    rounding: bool = True
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -99,7 +112,7 @@ class Body:
 
 def read_domain(case: Table, folder: Path) -> tuple[Domain, Box | Whole]:
     """Read `[mesh]`. Its paths are relative to `folder`."""
-    mesh = case.table("mesh", ("size", "cells", "file", "phases", "plane", "islands"))
+    mesh = case.table("mesh", ("size", "cells", "file", "phases", "plane", "islands", "rounding"))
     if ("file" in mesh) == ("size" in mesh or "cells" in mesh):
         raise InputError("mesh: give either `size` and `cells` for a box, or `file` for a mesh file")
     file = mesh.optional("file", lambda name: locate(folder, text(name)))
@@ -113,6 +126,7 @@ def read_domain(case: Table, folder: Path) -> tuple[Domain, Box | Whole]:
         file=file,
         folder=folder,
         drop_islands=mesh.optional("islands", choice, ("auto", "drop")) == "drop",
+        rounding=mesh.optional("rounding", boolean) is not False,
     )
     if isinstance(shape, Whole):
         notes = [f"mesh.file: {note}" for note in shape.mesh.notes]

@@ -10,7 +10,7 @@ from firecontact._case.domain import Domain
 from firecontact._case.table import Table, Vector, between, boolean, corners, label, several, vector
 from firecontact._readers.elements import point_text
 from firecontact._readers.phases import TIE, PhaseMap
-from firecontact._runtime.errors import InputError
+from firecontact._runtime.errors import InputError, likewise
 
 _SELECTORS = ("phase", "region", "box")
 # Warn when more than this share of a phase lies in cells that take another.
@@ -19,7 +19,8 @@ _MISPLACED = 0.1
 Gather = Callable[[Any], list[Any]]
 
 
-def _alone(value: Any) -> list[Any]:
+def alone(value: Any) -> list[Any]:
+    """The gather of a rank that holds all cells."""
     return [value]
 
 
@@ -52,6 +53,14 @@ class Filling:
     def entries(self) -> list[Entry]:
         return self.materials + self.forces
 
+    def phase_kinds(self) -> np.ndarray:
+        """Number the phases that the map has, in rising order, so that those which no entry tells apart are equal."""
+        assert self.domain.phases is not None
+        present = self.domain.phases.present
+        named = np.array([np.isin(present, entry.selectors.get("phase", ())) for entry in self.entries])
+        kinds = np.unique(named, axis=1, return_inverse=True)[1].ravel()
+        return kinds.astype(np.min_scalar_type(len(kinds)))
+
     def values(self, centroids: np.ndarray, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the material and the body force of each of some cells, given their centroids and region markers."""
         cells = self._cells(centroids, regions)
@@ -73,7 +82,7 @@ class Filling:
             owners[self._select(entry, cells, gather)] = index
         return owners
 
-    def check(self, centroids: np.ndarray, regions: np.ndarray, gather: Gather = _alone) -> list[str]:
+    def check(self, centroids: np.ndarray, regions: np.ndarray, gather: Gather = alone) -> list[str]:
         """Refuse entries that select no cell, and cells without a material. Return warnings.
 
         Where the cells are spread over ranks, `gather` is their allgather. Then all raise the same error.
@@ -84,13 +93,17 @@ class Filling:
             raise self._bare_error(counts, centroids[owners < 0], gather)
         for entry in self.forces:
             self._select(entry, self._cells(centroids, regions), gather)
-        return [
-            f"{entry.place}: has no effect, since later entries override it everywhere. Put general entries first."
+        hidden = [
+            entry.place
             for entry, count in zip(self.materials, counts[1:], strict=True)
             if entry.selectors and not count
         ]
+        if not hidden:
+            return []
+        fault = "has no effect, since later entries override it everywhere. Put general entries first."
+        return [f"{hidden[0]}: {fault}{likewise(hidden[1:])}"]
 
-    def map_warnings(self, vertices: np.ndarray, gather: Gather = _alone) -> list[str]:
+    def map_warnings(self, vertices: np.ndarray, gather: Gather = alone) -> list[str]:
         """Return what is doubtful about the phase map on cells with the given vertices."""
         phases = self.domain.phases
         if phases is None:

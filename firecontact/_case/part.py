@@ -1,14 +1,15 @@
 """A mesh as arrays, reduced to vertices, simplices and one marker for each cell and outer facet."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from firecontact._case.groups import Groups, Markers
-from firecontact._case.sets import boundary_catalogue, edge_middles, face_corners, find_skin
+from firecontact._case.groups import Groups, Key, Markers
+from firecontact._case.sets import area_vectors, boundary_catalogue, find_skin
+from firecontact._case.skeleton import Skeleton
 from firecontact._readers.simplex_mesh import SimplexMesh
-from firecontact._readers.simplices import find_rows, first_rows, row_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,7 @@ class Part:
 
     def area_vectors(self, facets: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return the outward normal of some facets, times their length or area."""
-        corners = self.points[self.facets[facets]]
-        edges = corners[:, 1:] - corners[:, :1]
-        vectors = np.cross(edges[:, 0], edges[:, 1]) / 2 if self.dimension == 3 else edges[:, 0, ::-1] * (1, -1)
-        outwards = corners[:, 0] - self.points[self.cells[self.owners[facets]]].mean(axis=1)
-        return vectors * np.sign(np.einsum("ij,ij->i", vectors, outwards))[:, None]
+        return area_vectors(self.points[self.facets[facets]], self.points[self.cells[self.owners[facets]]].mean(axis=1))
 
     def normal_axes(self, marker: int) -> set[str]:
         """Return the axes along which the normal of a boundary has a part."""
@@ -72,14 +69,26 @@ def centroids(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return sum(points[column] for column in cells.T) / cells.shape[1]
 
 
-def make_part(mesh: SimplexMesh, solid: np.ndarray, regions: tuple[np.ndarray, Groups], used: list[Any]) -> Part:
+def make_part(
+    mesh: SimplexMesh,
+    solid: np.ndarray,
+    regions: tuple[np.ndarray, Groups],
+    used: list[Any],
+    facing: Mapping[Key, np.ndarray] | None = None,
+) -> Part:
     """Keep the cells that are `solid`, and mark their outer facets.
 
     `regions` holds the markers of all cells and of each region, and `used` the boundaries that the case mentions.
+    `facing` is as for `boundary_catalogue`.
     """
     cells = mesh.cells[solid]
     skin = find_skin(mesh.points, cells)
-    facet_markers, boundaries = boundary_catalogue(mesh, solid, skin, used).mark(used)
+    facet_markers, boundaries = boundary_catalogue(mesh, solid, skin, used, facing).mark(used)
+    nodes = None
+    if len(mesh.middles) or mesh.entity_facets is not None:
+        from firecontact._case.curved_nodes import curved_nodes  # It loads SciPy, which a box does without.
+
+        nodes = curved_nodes(mesh, Skeleton.of(mesh.points, cells, regions[0][solid], skin))
     # Nodes that no cell uses, such as the centres of arcs and mid-edge nodes, are dropped.
     kept = np.bincount(cells.ravel(), minlength=len(mesh.points)) > 0
     renumbered = np.cumsum(kept) - 1
@@ -94,37 +103,6 @@ def make_part(mesh: SimplexMesh, solid: np.ndarray, regions: tuple[np.ndarray, G
         regions=regions[1],
         boundaries=boundaries,
         bounds=mesh.bounds,
-        curved_nodes=_curved_nodes(mesh, skin.facets) if len(mesh.middles) else None,
+        curved_nodes=nodes,
         mesh_order=2 if len(mesh.middles) else 1,
     )
-
-
-def _curved_nodes(mesh: SimplexMesh, facets: np.ndarray) -> np.ndarray | None:
-    """Pair the midpoint of each outer edge with the point of the second-order surface above it.
-
-    Where all mid-edge nodes lie on their chords, they were not put on the true surface, and say nothing about it.
-    """
-    corners = face_corners(mesh, facets)
-    middles, ahead = edge_middles(mesh, corners), np.roll(corners, -1, axis=1)
-    chords = (mesh.points[corners] + mesh.points[ahead]) / 2
-    bulges = np.where(middles[..., None] >= 0, mesh.points[middles] - chords, 0.0)
-    edges, offsets = np.dstack([corners, ahead])[middles >= 0], bulges[middles >= 0]
-    if mesh.dimension == 3:
-        # The diagonal of a quadrilateral passes over its centre, which the eight-node shape functions give.
-        quads = (corners[:, 2] != corners[:, 3]) & (middles >= 0).all(axis=1)
-        centres = mesh.points[corners[quads]].mean(axis=1) + bulges[quads].sum(axis=1) / 2
-        first = find_rows(corners[quads, ::2], facets[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)) >= 0
-        diagonals = np.where(first[:, None], corners[quads, ::2], corners[quads, 1::2])
-        edges = np.concatenate([edges, diagonals])
-        bent = np.concatenate([offsets, np.zeros_like(centres)])
-        offsets = np.concatenate([offsets, centres - mesh.points[diagonals].mean(axis=1)])
-    else:
-        bent = offsets
-    distinct = first_rows(row_numbers(np.sort(edges, axis=1)))
-    ends, offsets, bent = mesh.points[edges[distinct]], offsets[distinct], bent[distinct]
-    along = ends[:, 1] - ends[:, 0]
-    along /= np.linalg.norm(along, axis=1, keepdims=True)
-    across = bent - along * np.einsum("ij,ij->i", bent, along)[:, None]
-    if np.abs(across).max(initial=0) <= 1e-6 * np.ptp(mesh.bounds, axis=0).max():
-        return None
-    return np.stack([ends.mean(axis=1), ends.mean(axis=1) + offsets], axis=1)

@@ -1,5 +1,6 @@
 """Finds the cells of each region and the outer facets of each boundary: sets of the file, sides, and boxes."""
 
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from firecontact._case.box import BOX, NO_REGIONS, SIDES
-from firecontact._case.groups import Catalogue, Groups, read_key
+from firecontact._case.groups import Catalogue, Groups, Key, read_key
 from firecontact._readers.elements import NamedSet, point_text
 from firecontact._readers.simplex_mesh import GMSH, SimplexMesh
 from firecontact._readers.simplices import find_rows, first_rows, row_numbers
@@ -66,17 +67,43 @@ def region_catalogue(mesh: SimplexMesh) -> Catalogue:
     return catalogue
 
 
-def boundary_catalogue(mesh: SimplexMesh, solid: np.ndarray, skin: Skin, used: list[Any]) -> Catalogue:
-    """Return the sets of outer facets of the cells that are `solid`, with the boxes among the `used` values."""
+def nearness(bounds: np.ndarray) -> np.ndarray:
+    """Return the distance (d) along each axis within which two places of a mesh with these bounds are the same."""
+    size = bounds[1] - bounds[0]
+    return np.minimum(_NEAR * max(size.max(), np.abs(bounds).max() / 4), 1e-3 * size)
+
+
+def faces_alike(normals: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Mark the unit normals (f, d) that differ from one of some others by no more than a blunt kink."""
+    from firecontact._problem.creases import CREASE_COSINE  # It loads SciPy, which most cases are read without.
+    from firecontact._problem.geometry import PointSearch
+
+    if not len(others):
+        return np.zeros(len(normals), dtype=bool)
+    return PointSearch(np.unique(others.round(3), axis=0)).nearest(normals)[0] ** 2 < 2 - 2 * CREASE_COSINE
+
+
+def area_vectors(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Return the normals of facets with the corners (f, d, d), times their size, away from points `inside` (f, d)."""
+    edges = corners[:, 1:] - corners[:, :1]
+    vectors = np.cross(edges[:, 0], edges[:, 1]) / 2 if corners.shape[2] == 3 else edges[:, 0, ::-1] * (1, -1)
+    return vectors * np.sign(np.einsum("ij,ij->i", vectors, corners[:, 0] - inside))[:, None]
+
+
+def boundary_catalogue(
+    mesh: SimplexMesh, solid: np.ndarray, skin: Skin, used: list[Any], facing: Mapping[Key, np.ndarray] | None = None
+) -> Catalogue:
+    """Return the sets of outer facets of the cells that are `solid`, with the boxes among the `used` values.
+
+    A box that is in `facing` takes only the facets that face like one of those normals.
+    """
     advice = _gmsh_advice(mesh.dimension - 1) if mesh.format == GMSH and not mesh.facet_sets else ""
     template = Groups("side" if mesh.format == BOX else "boundary", {}, advice=advice, dimension=mesh.dimension)
     catalogue = Catalogue(len(skin.facets), template)
     _add_facet_sets(catalogue, mesh, solid, skin)
     _add_node_sets(catalogue, mesh, skin)
 
-    corners, bounds = mesh.points[skin.facets], mesh.bounds
-    size = bounds[1] - bounds[0]
-    near = np.minimum(_NEAR * max(size.max(), np.abs(bounds).max() / 4), 1e-3 * size)
+    corners, bounds, near = mesh.points[skin.facets], mesh.bounds, nearness(mesh.bounds)
     for index, side in enumerate(SIDES[: 2 * mesh.dimension]):
         axis, end = divmod(index, 2)
         members = np.flatnonzero((np.abs(corners[..., axis] - bounds[end, axis]) <= near[axis]).all(axis=1))
@@ -96,7 +123,11 @@ def boundary_catalogue(mesh: SimplexMesh, solid: np.ndarray, skin: Skin, used: l
         exposed = np.flatnonzero(find_rows(skin.facets, _faces_near(skin.facets, mesh.cells[~solid])) >= 0)
         if len(exposed):
             catalogue.add(NamedSet(VOID, None, exposed), "if used")
-    _add_boxes(catalogue, corners.mean(axis=1), near, used)
+    allowed = {}
+    for box, normals in (facing or {}).items():
+        vectors = area_vectors(corners, mesh.points[mesh.cells[solid][skin.owners]].mean(axis=1))
+        allowed[box] = faces_alike(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), normals)
+    _add_boxes(catalogue, corners.mean(axis=1), near, used, allowed)
     _refuse_others(catalogue, mesh, "boundary", mesh.dimension - 1)
     return catalogue
 
@@ -134,28 +165,33 @@ def _faces_near(facets: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 
 def _add_node_sets(catalogue: Catalogue, mesh: SimplexMesh, skin: Skin) -> None:
-    """A set of nodes stands for the outer faces of the file's elements that have all of their nodes in it."""
     if not mesh.node_sets:
         return
-    corners = face_corners(mesh, skin.facets)
-    middles = edge_middles(mesh, corners)
-    for group in mesh.node_sets:
+    for group, members in zip(mesh.node_sets, facets_of_node_sets(mesh, skin.facets), strict=True):
         name = None if group.name is None or catalogue.has(group.name) else group.name
         group = replace(group, name=name, number=None if catalogue.has(group.number or 0) else group.number)
-        members = np.empty(0, dtype=np.int64)
-        if len(group.members) >= mesh.dimension:
-            held = np.zeros(len(mesh.points) + 1, dtype=bool)
-            held[group.members] = True
-            whole = held[corners].all(axis=1)
-            if held[middles].any():
-                whole &= (held[middles] | (middles < 0)).all(axis=1)
-            members = np.flatnonzero(whole)
         if not len(members):
             catalogue.refuse(
                 group, "is a set of nodes that holds no whole outer facet. A point or an edge cannot carry a force."
             )
         elif group.name is not None or group.number is not None:
             catalogue.add(replace(group, members=members))
+
+
+def facets_of_node_sets(mesh: SimplexMesh, facets: np.ndarray) -> Iterator[np.ndarray]:
+    """For each set of nodes, yield those of some facets whose face of the file's element has all of its nodes in it."""
+    corners = face_corners(mesh, facets)
+    middles = edge_middles(mesh, corners)
+    for group in mesh.node_sets:
+        if len(group.members) < mesh.dimension:
+            yield np.empty(0, dtype=np.int64)
+            continue
+        held = np.zeros(len(mesh.points) + 1, dtype=bool)
+        held[group.members] = True
+        whole = held[corners].all(axis=1)
+        if held[middles].any():
+            whole &= (held[middles] | (middles < 0)).all(axis=1)
+        yield np.flatnonzero(whole)
 
 
 def face_corners(mesh: SimplexMesh, facets: np.ndarray) -> np.ndarray:
@@ -176,12 +212,15 @@ def edge_middles(mesh: SimplexMesh, corners: np.ndarray) -> np.ndarray:
     return np.append(table[:, 2], -1)[found].reshape(corners.shape)
 
 
-def _add_boxes(catalogue: Catalogue, centroids: np.ndarray, near: np.ndarray, used: list[Any]) -> None:
+def _add_boxes(
+    catalogue: Catalogue, centroids: np.ndarray, near: np.ndarray, used: list[Any], allowed: Mapping[Key, np.ndarray]
+) -> None:
     for value in used:
         with suppress(InputError):
             box = read_key(value, centroids.shape[1])
             if isinstance(box, tuple) and not catalogue.has(box):
                 inside = ((box[0] - near <= centroids) & (centroids <= box[1] + near)).all(axis=1)
+                inside &= allowed.get(box, True)
                 group = NamedSet(None, None, np.flatnonzero(inside))
                 if inside.any():
                     catalogue.add(group, "if used", box)

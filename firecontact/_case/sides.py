@@ -7,7 +7,7 @@ from firecontact._case.domain import Body
 from firecontact._case.groups import Markers
 from firecontact._case.obstacles import KINDS, ObstacleEntry, read_obstacle
 from firecontact._case.table import Table, Vector, at_least, choice, free_text, number, several, vector
-from firecontact._runtime.errors import InputError
+from firecontact._runtime.errors import InputError, likewise
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,12 @@ def read_sides(case: Table, body: Body) -> Sides:
     supports = [
         _support(table, body, held) for table in case.tables("support", ("boundary", "value", "components", "name"))
     ]
-    tractions, warnings = [], []
+    tractions, idle = [], []
     for table in case.tables("traction", ("boundary", "value", "pressure")):
         tractions.append(_traction(table, body))
         if all(set(body.domain.axes) <= set(held.get(marker, ())) for marker in tractions[-1].markers):
-            warnings.append(f"{table.place}: has no effect, since a support fixes its boundary")
+            idle.append(table.place)
+    warnings = [f"{idle[0]}: has no effect, since a support fixes its boundary.{likewise(idle[1:])}"] if idle else []
     keys = ("boundary", *KINDS, "friction", "move", "force", "name")
     return Sides(supports, tractions, [_contact(table, body, held) for table in case.tables("contact", keys)], warnings)
 

@@ -33,6 +33,8 @@ def closing_summary(solution: SolutionData, folder: Path, files: Sequence[str]) 
         ("error estimate", f"{solution.error_estimate:.2%} in stress, from the mesh"),
         *((f"{name} error", f"{value:.3g}") for name, value in (solution.error or {}).items()),
     ]
+    if solution.boundary_moved:
+        rows.append(("sides rounded", f"by up to {solution.boundary_moved:.3g}"))
     rough = any(entry.stick_area is not None for entry in solution.contacts)
     if rough and solution.increments:
         rows.append(("lost in slip", f"{solution.increments[-1].dissipated:.6g}"))

@@ -17,6 +17,7 @@ from typing import NoReturn
 from firecontact._command.job import Job
 from firecontact._command.solve import solve as run_solve
 from firecontact._command.status import BAD_INPUT, FAULT, INTERRUPTED, NOT_CONVERGED, Fault
+from firecontact._command.streams import tolerating_closed_pipes
 from firecontact._runtime.errors import InputError, InstallationError, SolverError
 
 
@@ -81,6 +82,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    with tolerating_closed_pipes():
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     job, arguments = Job(), argparse.Namespace(traceback=False)
     try:
         with redirect_stdout(io.StringIO()) if job.comm.rank else nullcontext():
@@ -88,9 +94,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return job.leave(arguments.run(arguments, job))
     except KeyboardInterrupt:
         return job.fail("firecontact: interrupted", INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return job.fail("firecontact: the output was closed", FAULT)
     except Exception as error:
         message, status = _explain(error, getattr(arguments, "case", None))
         details = traceback.format_exc() if arguments.traceback else ""

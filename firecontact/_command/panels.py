@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
+from firecontact._report.fonts import make_readable
 from firecontact._report.raster import Camera
 from firecontact._report.wording import one_line
 
@@ -74,7 +75,8 @@ def draw(title: str, panels: list[MeshPanel | MapPanel], file: BinaryIO) -> None
             _draw_map(row, panel)
         else:
             _draw_mesh(row, panel)
-    with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
+    make_readable(figure)
+    with warnings.catch_warnings(action="ignore"):  # Matplotlib warns of scripts that it cannot shape.
         figure.savefig(file, format="png", metadata={"Software": SOFTWARE})
 
 

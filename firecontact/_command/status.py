@@ -1,5 +1,6 @@
 """The exit statuses of the command, and the failures that are neither the input's nor the solver's."""
 
+import signal
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -27,3 +28,5 @@ def start_firedrake() -> None:
         raise Fault(f"Firedrake does not load: {error}. {_GET_FIREDRAKE}") from error
     finally:
         sys.argv = argv
+    # PETSc has made a write to a closed pipe end the process. Python's own way is to raise an error.
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)

@@ -66,6 +66,7 @@ class Newton:
         snes.setFunction(self._residual, unknowns.duplicate())
         identity = PETSc.Mat().createAIJ(unknowns.size, nnz=1, comm=PETSc.COMM_SELF)
         identity.assemble()
+        identity.shift(1)  # `vinewtonssls` writes to the diagonal, which must therefore be stored.
         snes.setJacobian(lambda *_: None, identity)
         snes.ksp.setOptionsPrefix("firecontact_shell_")
         snes.ksp.setType("preonly")

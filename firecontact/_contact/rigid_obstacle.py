@@ -16,6 +16,7 @@ from firecontact._contact.spin import round_surfaces
 from firecontact._contact.tool_corners import knives_on_edges, tips_on_facets
 from firecontact._discrete.boundary import finite
 from firecontact._discrete.facets import Facets
+from firecontact._discrete.frames import SAME_DIRECTION
 from firecontact._discrete.supports import Conditions
 from firecontact._problem.geometry import dot, local_axes, unit
 from firecontact._problem.obstacles import Distances, Gap, Plane, Shape
@@ -77,7 +78,7 @@ class FollowingObstacle(_AtNodes):
 
     def __init__(self, facets: Facets, obstacle: Gap, dofs: DofMap, entry: int) -> None:
         normals = facets.smooth_at_nodes[1]
-        groups = smooth_groups(facets.nodes.ravel(), normals.reshape(facets.nodes.size, -1))
+        groups = smooth_groups(facets.nodes.ravel(), normals.reshape(facets.nodes.size, -1), SAME_DIRECTION)
         super().__init__(facets, groups, dofs, entry)
         self._gap = self.mean(facets.evaluate(in_cells(scalar(obstacle.width, "gap"), "gap")))
         self._direction = unit(self.mean(normals))

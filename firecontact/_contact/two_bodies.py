@@ -6,18 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from firecontact._contact.collisions import Collisions, least_of_each
+from firecontact._contact.given_gap import GivenGap
 from firecontact._contact.mortar import Means, by_rows, collision_means, mortar_means
 from firecontact._contact.pair import ContactPair, DofMap, Footprint, Pairing, Placement, Unconstrained, facet_modulus
 from firecontact._contact.pair_rows import RelativeRows
 from firecontact._contact.pairing_search import PairingSearch
 from firecontact._contact.sides import PlacedFacets, PlacedSide, PointPairs, Side, at
 from firecontact._contact.spin import round_surfaces
-from firecontact._discrete.boundary import finite
 from firecontact._discrete.supports import Conditions
 from firecontact._problem.geometry import PointSearch, dot, local_axes, unit
 from firecontact._problem.obstacles import Against
 from firecontact._problem.triangle_search import closest_points
-from firecontact._problem.values import in_cells, scalar
 from firecontact._runtime.types import SparseMatrix
 
 # Pairs are found again once the contact zone as a whole has slid by this share of its width.
@@ -52,9 +51,7 @@ class TwoBodies(ContactPair):
         self._slot[self.node] = first.slots
         # The keys of the nodes that the means have once hidden. They keep their points, so that no pairing flickers.
         self._bulges = np.zeros(0, dtype=int)
-        self._given_gap = None
-        if obstacle.gap is not None:
-            self._given_gap = finite(facets.evaluate(in_cells(scalar(obstacle.gap, "gap"), "gap")), "the gap")
+        self._given_gap = None if obstacle.gap is None else GivenGap(obstacle.gap, first, second)
 
     def _search(self, displacement: np.ndarray, start: np.ndarray) -> PairingSearch:
         """A given gap replaces the shape of the sides, and so their corners too."""
@@ -186,7 +183,7 @@ class TwoBodies(ContactPair):
     def _gaps(self, pairs: PointPairs, normals: np.ndarray) -> np.ndarray:
         """Return the undeformed gaps (q). Those at the rounding of the coordinates are zero."""
         if self._given_gap is not None:
-            return dot(self.facets.shapes(pairs.facet, pairs.barycentric), self._given_gap[pairs.facet])
+            return self._given_gap.at(pairs)
         gaps = dot(normals, self._chords(pairs))
         return np.where(abs(gaps) < 8 * np.spacing(abs(self.facets.corners).max()), 0, gaps)
 

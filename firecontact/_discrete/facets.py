@@ -107,7 +107,8 @@ class Facets:
     @cached_property
     def smooth(self) -> SmoothSurface:
         """The smooth side that the facets sample."""
-        return SmoothSurface(self.corners, self.vertices, self.normal, self._model.problem.curved_nodes)
+        problem = self._model.problem
+        return SmoothSurface(self.corners, self.vertices, self.normal, problem.curved_nodes, problem.rounding)
 
     @cached_property
     def smooth_at_nodes(self) -> tuple[np.ndarray, np.ndarray]:

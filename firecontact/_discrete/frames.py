@@ -6,6 +6,8 @@ import numpy as np
 
 # A direction counts as new at a node if this much of it lies outside the span of the earlier ones.
 _INDEPENDENT = 0.3
+# So two unit directions are one if they agree by this cosine, which is that of 17°.
+SAME_DIRECTION = np.sqrt(1 - _INDEPENDENT**2)
 
 # Vectors that line up with no mesh. They complete the axes in a way that depends on the constrained span alone.
 _GENERIC = np.array([[0.5773, 0.7071, 0.4082], [-0.7236, 0.1618, 0.6710]])

@@ -46,7 +46,7 @@ class MixedModel(Model):
             form.arguments()[0].function_space() for form in (compliance, divergence, traction)
         )
         super().__init__(problem, space, displacement_space)
-        forms = compliance, divergence, traction, *hoop
+        self.forms = forms = compliance, divergence, traction, *hoop
         kinds = sort_into_kinds(forms)
         a, b, c, *of_hoop = (some_cell_tensors(form, kinds.examples) for form in forms)
         (count, m, self._in_plane), n = b.shape, c.shape[1]
@@ -84,12 +84,18 @@ class MixedModel(Model):
         self.stiffness[cells, 1::2, 1::2] += stiffness * lag.swapaxes(1, 2) @ lag
 
     def _eliminate(self, a: np.ndarray, b: np.ndarray, c: np.ndarray, springs: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return K, L and G of some cells, and their stress unknowns for given x and for given f."""
-        solved = np.linalg.solve(a, np.concatenate([b, c], axis=1).swapaxes(1, 2))
-        of_displacement, of_trace = solved[:, :, : b.shape[1]], solved[:, :, b.shape[1] :]
-        bubble = np.linalg.inv(b @ of_displacement)
-        lift = bubble @ (b @ of_trace)
-        of_nodal, of_force = of_trace - of_displacement @ lift, -of_displacement @ bubble
+        """Return K, L and G of some cells, and their stress unknowns for given x and for given f.
+
+        This is the null-space method: the stress is sought among those that balance the force. On a flat cell A is
+        nearly singular, and a Schur complement with it would lose that balance to rounding.
+        """
+        m, (basis, triangle) = b.shape[1], np.linalg.qr(b.swapaxes(1, 2), mode="complete")
+        balancing = -basis[:, :, :m] @ np.linalg.inv(triangle[:, :m]).swapaxes(1, 2)
+        balanced, tractions = basis[:, :, m:], c.swapaxes(1, 2)
+        rights = balanced.swapaxes(1, 2) @ np.concatenate([-a @ balancing, tractions], axis=2)
+        solved = balanced @ np.linalg.solve(balanced.swapaxes(1, 2) @ a @ balanced, rights)
+        of_force, of_nodal = balancing + solved[:, :, :m], solved[:, :, m:]
+        lift, bubble = -of_force.swapaxes(1, 2) @ tractions, of_force.swapaxes(1, 2) @ a @ of_force
         # σᵀAσ equals Cσ, and keeps the rigid motions in its kernel to twice as many digits.
         stiffness = of_nodal.swapaxes(1, 2) @ (a @ of_nodal)
         stiffness += springs[:, None, None] * (self._jumps @ self._jumps.T)
@@ -136,7 +142,8 @@ class MixedModel(Model):
         return super()._further_stress_norm(cells, nodal, force) - float(in_springs)
 
     def _stress_unknowns(self, state: State, rows: slice) -> np.ndarray:
-        return (self._stress_of_nodal.times(state.nodal) + self._stress_of_force.times(state.force))[:, rows]
+        nodal = self.without_translation(state.nodal)
+        return (self._stress_of_nodal.times(nodal) + self._stress_of_force.times(state.force))[:, rows]
 
     def stress(self, state: State, displacement: Function) -> Function:
         broken = as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")

@@ -85,9 +85,11 @@ class Model(ABC):
 
     The library reads K, L and G as `matrices`, `lifts` and `bubbles`, in which equal cells share their entries.
     Plugins read and write them as `stiffness`, `lift` and `bubble`, which gives each cell its own.
+    A Solver builds the model anew when a coefficient of its `forms` has changed.
     """
 
     dofs: int
+    forms: tuple[Form, ...] = ()
     matrices: CellMatrices
     lifts: CellMatrices | None = None
     bubbles: CellMatrices | None = None
@@ -266,7 +268,8 @@ class DisplacementModel(Model):
     def __init__(self, problem: Problem, stiffness: Form) -> None:
         space = stiffness.arguments()[0].function_space()
         super().__init__(problem, space, space)
-        kinds = sort_into_kinds([stiffness])
+        self.forms = (stiffness,)
+        kinds = sort_into_kinds(self.forms)
         self.matrices = CellMatrices(some_cell_tensors(stiffness, kinds.examples), kinds.of_cells)
         self.dofs = space.dim()
 

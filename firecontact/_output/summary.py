@@ -45,6 +45,7 @@ def summary_json(solution: SolutionData, title: str | None, files: Sequence[str]
         **figures(solution),
         **_entries(solution),
         "error_estimate": solution.error_estimate,
+        "boundary_moved": solution.boundary_moved,
         "checks": solution.checks,
         "bound": None if solution.bound is None else _bound(solution.bound),
         "steps": [figures(step) | _entries(step) | {"error_estimate": step.error_estimate} for step in steps],

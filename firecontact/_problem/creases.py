@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from firecontact._problem.geometry import dot, unit
+from firecontact._problem.runs import irregular_kinks
 from firecontact._readers.simplices import row_numbers
 from firecontact._runtime.types import SparseMatrix
 
@@ -57,7 +58,8 @@ class Ridges:
     def blunt_edges(self) -> np.ndarray:
         """Mark the blunt kinks (r) that nothing shows to be part of a curve."""
         is_unlike = self._turns_unlike_its_neighbours()
-        is_edge = self._bounds_a_flat() | is_unlike | self._stands_alone(self._is_blunt & ~is_unlike)
+        is_edge = self.bounds_a_flat() | is_unlike | self._stands_alone(self._is_blunt & ~is_unlike)
+        is_edge |= self._in_irregular_runs(self._is_blunt & ~is_edge)
         return is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)
 
     def fans(self, is_edge: np.ndarray) -> np.ndarray:
@@ -76,9 +78,10 @@ class Ridges:
         """The vertices (r, d − 1) of the ridges."""
         return self._vertices[self.facets[:, :1], self.corners[:, 0]]
 
-    def _bounds_a_flat(self) -> np.ndarray:
-        """A patch is a flat of the part if it has an inner vertex, or an inner ridge that reaches no blunt kink.
+    def bounds_a_flat(self) -> np.ndarray:
+        """Mark the ridges (r) of the plane patches that are flats of the part.
 
+        A flat has an inner vertex, or an inner ridge that reaches no blunt kink.
         On a curved side a patch is at most a strip, whose inner ridges run across it from kink to kink.
         """
         is_inner = np.ones(self._vertices.max() + 1, dtype=bool)
@@ -91,6 +94,27 @@ class Ridges:
         """Mark the ridges between two patches that share none of the marked ridges (r) with any third one."""
         neighbours = np.unique(np.sort(self._planes[may_be_curved], axis=1), axis=0)
         return (np.bincount(neighbours.ravel(), minlength=len(self._vertices))[self._planes] == 1).all(axis=1)
+
+    def _in_irregular_runs(self, may_be_curved: np.ndarray) -> np.ndarray:
+        """Mark those of the given ridges (r) that follow each other as on a polygon or a prism."""
+        if not may_be_curved.any():
+            return may_be_curved
+        patches, kink_of = np.unique(np.sort(self._planes[may_be_curved], axis=1), axis=0, return_inverse=True)
+        kink_of, count = kink_of.ravel(), len(self._vertices)
+        edges = self._points[:, 1:] - self._points[:, :1]
+        is_2d = edges.shape[1] == 1
+        sizes = np.linalg.norm(edges[:, 0] if is_2d else np.cross(edges[:, 0], edges[:, 1]) / 2, axis=1)
+        patch_of_facet = _groups(count, *self.facets[self._is_coplanar].T)
+        ends = self._points[self.facets[may_be_curved, :1], self.corners[may_be_curved, 0]]
+        lengths = np.ones(len(ends)) if is_2d else np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        length = np.bincount(kink_of, lengths)
+        angles = np.bincount(kink_of, lengths * abs(self.kink[may_be_curved])) / length
+        widths = np.bincount(patch_of_facet, sizes)[patches] / length[:, None]
+        # Single triangles fold as they happen to lie, so in 3D only plane strips can show a prism.
+        is_strip = is_2d | (np.bincount(patch_of_facet, minlength=count) > 1)
+        is_irregular = np.zeros(len(self.kink), dtype=bool)
+        is_irregular[may_be_curved] = irregular_kinks(patches, angles, widths, is_strip)[kink_of]
+        return is_irregular
 
     def _turns_unlike_its_neighbours(self) -> np.ndarray:
         """Mark the ridges with an opposite kink right beside them, as on a step, or with only far smaller ones.

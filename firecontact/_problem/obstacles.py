@@ -43,7 +43,8 @@ class Gap(Obstacle):
 class Against(Obstacle):
     """The boundary of another elastic body, or another boundary of the same one.
 
-    A `gap` replaces the clearance that the mesh shows.
+    A `gap` replaces the clearance that the mesh shows. A field is read on the first side, and opposite a face on which
+    it is all zero, on the second.
     """
 
     boundary: Boundary

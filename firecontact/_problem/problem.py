@@ -12,7 +12,9 @@ import numpy as np
 
 from firecontact._problem.conditions import Contact, LoadStep, Pressure, Probe, Support, Traction
 from firecontact._problem.elasticity import Material
+from firecontact._problem.mesh_check import check_kind_of_mesh
 from firecontact._problem.obstacles import Against, Boundary, Obstacle
+from firecontact._problem.origin import Origin
 from firecontact._problem.values import at_centroids, constant_value, in_cells, scalar, vector
 from firecontact._runtime.errors import InputError, suggest
 from firecontact._runtime.parallel import extremes
@@ -32,6 +34,7 @@ class Problem:
     `boundary_names` maps names to the mesh's boundary markers. `curved_nodes` (n, 2, d) pairs the midpoints of straight
     boundary edges with the points of the true surface above them, as a second-order mesh gives them.
     `mesh_order` is 2 if the mesh was made of second-order elements. A solve with degree 1 then warns.
+    Without `rounding`, every side is taken as its flat facets, even where they seem to sample a curve.
     """
 
     mesh: Mesh
@@ -48,10 +51,12 @@ class Problem:
     steps: Sequence[LoadStep] = ()
     curved_nodes: np.ndarray | None = field(default=None, repr=False)
     mesh_order: int = field(default=1, repr=False)
+    rounding: bool = field(default=True, repr=False)
+    _origin: Origin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_installation()
-        _check_mesh(self.mesh)
+        check_kind_of_mesh(self.mesh)
         self._check_plane()
         for name, kind in _LISTS.items():
             entries = getattr(self, name)
@@ -66,6 +71,8 @@ class Problem:
             raise InputError(f"curved_nodes must be an array of the shape (n, 2, {self.dimension})")
         if self.mesh_order not in (1, 2):
             raise InputError(f"mesh_order must be 1 or 2, not {self.mesh_order!r}")
+        if not isinstance(self.rounding, bool | np.bool_):
+            raise InputError(f"rounding must be True or False, not {self.rounding!r}")
         self._step_ends()
 
     @property
@@ -83,6 +90,10 @@ class Problem:
     def girth(self) -> Expression:
         """The factor of every integrand: 2πx in a body of revolution, and otherwise 1."""
         return 2 * np.pi * self._x[0] if self.plane == "axisymmetric" else 1
+
+    @property
+    def _has_friction(self) -> bool:
+        return any(contact.friction for contact in self.contacts)
 
     @property
     def _x(self) -> Expression:
@@ -229,19 +240,3 @@ class Problem:
             own = self._markers(contact.boundary, "contact.boundary")
             if set(own) & set(self._markers(obstacle.boundary, "contact.against")):
                 raise InputError("contact.against: the two sides share facets. Give each a boundary of its own.")
-
-
-def _check_mesh(mesh: Mesh) -> None:
-    if not isinstance(mesh, fd.MeshGeometry):
-        raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}")
-    cell = mesh.ufl_cell()
-    if cell.cellname not in ("triangle", "tetrahedron") or mesh.geometric_dimension != cell.topological_dimension:
-        raise InputError(
-            f"the mesh has {cell.cellname} cells in {mesh.geometric_dimension}D. "
-            "It needs triangles in 2D or tetrahedra in 3D."
-        )
-    element = mesh.coordinates.ufl_element()
-    if element.degree() != 1 or element.family() != "Lagrange":
-        raise InputError(
-            "the mesh is curved (second-order) or periodic. It needs straight cells: mesh it with order 1."
-        )

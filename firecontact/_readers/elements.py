@@ -79,6 +79,8 @@ class MeshFile:
 
     `notes` tell the user what was passed over. `plane` is the kind of 2D model that the element types stand for.
     `empty_sets` holds the dimension, number and name of sets that are declared but have no elements.
+    `element_entities` numbers the curve or surface of the drawing that each element lies on, or is 0. `node_entities`
+    (nodes, 2) holds the dimension and number of each node's, and is there only if the mesh was made from a drawing.
     """
 
     format: str
@@ -90,6 +92,8 @@ class MeshFile:
     notes: list[str] = field(default_factory=list)
     plane: str | None = None
     element_count: int = 0
+    element_entities: np.ndarray | None = None
+    node_entities: np.ndarray | None = None
 
     def add(self, shape: Shape, nodes: np.ndarray, edges: Corners | None = None) -> np.ndarray:
         """Add elements, and return their indices.

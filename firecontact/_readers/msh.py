@@ -68,14 +68,16 @@ _Sections = dict[str, list[bytes]]
 
 @dataclass(frozen=True)
 class _Elements:
-    """Elements of one type, as rows of node tags, and the physical groups that they all belong to."""
+    """Elements of one type, as rows of node tags, with the physical groups of them all, and each one's entity."""
 
     type: int
     nodes: np.ndarray
     groups: tuple[int, ...]
+    entities: np.ndarray
 
 
-_Content = tuple[np.ndarray, np.ndarray, list[_Elements]]  # The tags of the nodes, their coordinates, and the elements.
+# The tags of the nodes, their coordinates, the dimension and number of their entities if known, and the elements.
+_Content = tuple[np.ndarray, np.ndarray, np.ndarray | None, list[_Elements]]
 
 
 def read_msh(path: Path) -> MeshFile:
@@ -123,7 +125,11 @@ def _sections(data: bytes) -> _Sections:
 
 
 def _assemble(
-    tags: np.ndarray, points: np.ndarray, blocks: list[_Elements], names: dict[tuple[int, int], str]
+    tags: np.ndarray,
+    points: np.ndarray,
+    node_entities: np.ndarray | None,
+    blocks: list[_Elements],
+    names: dict[tuple[int, int], str],
 ) -> MeshFile:
     rising = np.argsort(tags, kind="stable")
     tags, points = tags[rising], points[rising]
@@ -148,6 +154,8 @@ def _assemble(
         for number in block.groups if len(elements) else ():
             members[shape.dimension, number].append(elements)
     file.element_sets = [NamedSet(names.get(key), key[1], joined(members[key])) for key in sorted(members)]
+    file.element_entities = joined([block.entities for block in blocks])
+    file.node_entities = None if node_entities is None else node_entities[rising]
     file.empty_sets = [(*key, name) for key, name in names.items() if key not in members]
     return file
 
@@ -248,26 +256,33 @@ def _read_41(sections: _Sections, layout: _Layout) -> _Content:
         for section in sections.get(name, ()):
             groups |= _entity_groups(section, layout, partitioned=name != "Entities")
 
-    tags, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
+    tags, points, homes = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))], [np.empty((0, 2), dtype=np.int64)]
     for section in sections["Nodes"]:
         numbers = _Numbers(section, layout)
         for _ in range(numbers.sizes(4)[0]):
-            dimension, _, parametric = numbers.integers(3)
+            dimension, entity, parametric = numbers.integers(3)
             count, width = numbers.size(), 3 + dimension * parametric
             tags.append(numbers.sizes(count))
             points.append(numbers.reals(count * width).reshape(count, width)[:, :3])
+            homes.append(np.tile([dimension, entity], (count, 1)))
         numbers.finish()
 
-    blocks = []
+    # The entities of a partitioned mesh are mere pieces of those of the drawing.
+    blocks, is_whole = [], "PartitionedEntities" not in sections
     for section in sections["Elements"]:
         numbers = _Numbers(section, layout, np.int64)
         for _ in range(numbers.sizes(4)[0]):
             dimension, entity, type = numbers.integers(3)
             count, width = numbers.size(), 1 + _node_count(type)
             rows = numbers.sizes(count * width).reshape(count, width)
-            blocks.append(_Elements(type, rows[:, 1:], groups.get((dimension, entity), ())))
+            blocks.append(
+                _Elements(type, rows[:, 1:], groups.get((dimension, entity), ()), np.full(count, entity * is_whole))
+            )
         numbers.finish()
-    return np.concatenate(tags), np.concatenate(points), blocks
+    # A mesh that was only converted has no nodes on points of a drawing.
+    node_entities = np.concatenate(homes)
+    is_from_drawing = is_whole and (node_entities[:, 0] == 0).any()
+    return np.concatenate(tags), np.concatenate(points), node_entities if is_from_drawing else None, blocks
 
 
 def _read_22(sections: _Sections, layout: _Layout, names: dict[tuple[int, int], str]) -> _Content:
@@ -291,19 +306,23 @@ def _read_22(sections: _Sections, layout: _Layout, names: dict[tuple[int, int], 
         for type, rows in _elements_22(body, layout):
             nodes = rows[:, -_node_count(type) :].astype(np.int64)
             physical = np.abs(rows[:, 0]) if rows.shape[1] > nodes.shape[1] else np.full(len(rows), -1)
+            entities = rows[:, 1] if rows.shape[1] > nodes.shape[1] + 1 else np.zeros(len(rows), dtype=int)
             for number, places in by_value(physical):
-                tables[type, number].append(nodes[places])
+                tables[type, number].append(np.column_stack([entities, nodes])[places])
             left -= len(rows)
         if left:
             raise ValueError
     # The number 0 is a group like any other, except that a file without groups gives it to all elements.
     only_zero = {number for _, number in names} == {0}
     least = 0 if only_zero or any(number > 0 for _, number in tables) else 1
+    stacked = {key: np.concatenate(rows) for key, rows in tables.items()}
+    # Some converters give each element an entity of its own, which says nothing.
+    has_entities = any(len(np.unique(rows[:, 0])) < len(rows) for rows in stacked.values())
     blocks = [
-        _Elements(type, np.concatenate(rows), (number,) if number >= least else ())
-        for (type, number), rows in tables.items()
+        _Elements(type, rows[:, 1:], (number,) if number >= least else (), rows[:, 0] * has_entities)
+        for (type, number), rows in stacked.items()
     ]
-    return np.concatenate(tags).astype(np.int64), np.concatenate(points).astype(float), blocks
+    return np.concatenate(tags).astype(np.int64), np.concatenate(points).astype(float), None, blocks
 
 
 def _elements_22(body: bytes, layout: _Layout) -> Iterator[tuple[int, np.ndarray]]:

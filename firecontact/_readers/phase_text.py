@@ -5,11 +5,14 @@ from collections import Counter
 
 import numpy as np
 
+from firecontact._readers.phase_layout import check_layout
 from firecontact._readers.phases import not_whole
 from firecontact._runtime.errors import InputError
 
 # A spreadsheet's error values begin with # too, and must not pass for comments.
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|REF!|VALUE!|NUM!|NULL!|NAME\?)|//|^\s*%).*")
+# Between commas, a spreadsheet puts a number with a decimal comma in quotes.
+_QUOTED_DECIMAL = re.compile(r'(?<![^,\n])[ \t]*"([-−]?\d+),(\d+(?:[eE][-+]?\d+)?)"(?=[ \t]*(?:[,\n]|$))')
 _FILLER = " \t,;|\"'\u00a0"
 _PLAIN = str.maketrans({'"': None, "'": None, "−": "-", "\u00a0": " "})
 
@@ -17,6 +20,7 @@ _PLAIN = str.maketrans({'"': None, "'": None, "−": "-", "\u00a0": " "})
 def read_grid(text: str) -> np.ndarray:
     """Return the rows of the grid, the first on top. Comments, blank rows and titles above the grid are skipped."""
     lines = {}
+    text = _QUOTED_DECIMAL.sub(r"\1.\2", text)
     for number, line in enumerate(text.translate(_PLAIN).split("\n"), start=1):
         line = _COMMENT.sub("", line) if any(mark in line for mark in "#/%") else line
         if line.strip(_FILLER).strip():
@@ -39,12 +43,7 @@ def read_grid(text: str) -> np.ndarray:
         if len(row) != usual:
             raise InputError(f"the grid is ragged: line {number} has {len(row)} values, and other lines have {usual}")
     grid = np.array(list(rows.values()))
-    for name, table in (("row", grid), ("column", grid.T)):
-        if _is_numbered(table):
-            raise InputError(
-                f"the first {name} counts {table[0, 0]}, {table[0, 1]}, {table[0, 2]}, …, so it looks like labels and "
-                "not phases. Save the grid without header and index. If these are phases, use a .npy array."
-            )
+    check_layout(grid)
     return grid
 
 
@@ -90,10 +89,3 @@ def _row(fields: list[str], line: int) -> np.ndarray:
         cause = f"{field!r} is not a whole number" if field else "the value is missing"
         raise InputError(f"line {line}, column {column + 1}: {cause}")
     return values.astype(np.int64)
-
-
-def _is_numbered(table: np.ndarray) -> bool:
-    """Tell whether the first row counts up from 0 or 1, through more values than the other rows have phases."""
-    first, rest = table[0], table[1:, 1:]
-    counts = len(first) >= 4 and first[0] in (0, 1) and (np.diff(first) == 1).all()
-    return bool(counts and 0 < len(np.unique(rest)) < len(first) - 1 and not np.isin(first[-2:], rest).any())

@@ -30,6 +30,7 @@ class SimplexMesh:
     The members of `cell_sets` are indices of cells, those of `facet_sets` rows of vertices, and those of `node_sets`
     indices of points. `other_sets` holds the sets of lower dimensions, each with that dimension. `middles` has rows
     of the two ends and the mid-edge node of each edge that has one, and `quads` the faces that have been halved.
+    `entity_facets` has rows of a facet's vertices and then its entity, and `node_entities` is as in a MeshFile.
     """
 
     format: str
@@ -44,6 +45,8 @@ class SimplexMesh:
     notes: list[str] = field(default_factory=list)
     plane: str | None = None
     made_of: str = ""
+    entity_facets: np.ndarray | None = None
+    node_entities: np.ndarray | None = None
 
     @property
     def dimension(self) -> int:
@@ -81,6 +84,12 @@ class _Simplices:
             ends = len(self.rows) + np.cumsum(np.bincount(parents, minlength=len(elements)))
             self.rows, self._starts = np.concatenate([self.rows, rows]), np.concatenate([self._starts, ends])
 
+    def with_values(self, of_elements: np.ndarray) -> np.ndarray:
+        """Return the rows of the simplices, each followed by the value of the file's element that it comes from."""
+        values, is_own = np.zeros(len(self._starts) - 1, dtype=np.int64), self._distinct >= 0
+        values[self._distinct[is_own]] = of_elements[is_own]
+        return np.column_stack([self.rows, np.repeat(values, np.diff(self._starts))])
+
     def of(self, elements: np.ndarray) -> np.ndarray:
         """Return the indices of the simplices that some of the file's elements have become."""
         distinct = once_each(self._distinct[elements])
@@ -112,6 +121,8 @@ def to_simplices(file: MeshFile) -> SimplexMesh:
         notes=list(file.notes),
         plane=file.plane if dimension == 2 else None,
         made_of=", ".join(f"{len(rows):,} {shape.plural}" for shape, rows in cells.elements.items()) + order,
+        entity_facets=None if file.element_entities is None else facets.with_values(file.element_entities),
+        node_entities=file.node_entities,
     )
     dimensions = np.repeat([b.shape.dimension for b in file.blocks], [len(b.corners) for b in file.blocks])
     for group in file.element_sets:

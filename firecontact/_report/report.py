@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from firecontact._report import graphs, histories, maps
+from firecontact._report.fonts import make_readable
 from firecontact._report.lettering import number
 from firecontact._report.sheet import Sheet
 from firecontact._report.views import Picture, Pictures, pressed_zone
@@ -48,10 +49,11 @@ _STYLE: dict[Any, Any] = {
 def draw_report(solution: SolutionData, pictures: Pictures | None, title: str | None, file: BinaryIO) -> None:
     """Write the sheet as PNG to a binary file. The user's matplotlib settings play no part, and stay as they are."""
     with matplotlib.rc_context(), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         figure = compose(solution, pictures, title)
+        make_readable(figure)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -129,7 +129,8 @@ class SolutionData:
     is the `hoop_stress` of a body of revolution. `message` says why the solve ended. `settings` holds the settings
     used, automatic choices included. `error` is the relative distance to the monolithic fine solution, if the solve was
     verified. `checks` holds the relative residuals of the final checks. `error_estimate` is an estimate, and no bound,
-    of the relative error in stress that the mesh causes, in the energy norm.
+    of the relative error in stress that the mesh causes, in the energy norm. `boundary_moved` is the greatest distance
+    from the user's facets to the smooth sides that contact or refinement has put in their place.
 
     `steps` holds the solution at the end of each finished load step, and `increments` the way there. A `partial`
     solution is the end of the last finished step, of a problem that has more, or else the last finished increment of
@@ -163,6 +164,7 @@ class SolutionData:
     partial: bool = False
     bound: Bound | None = None
     error_estimate: float = np.nan
+    boundary_moved: float = 0.0
 
     @property
     def iterations(self) -> int:

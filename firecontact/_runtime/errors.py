@@ -1,6 +1,6 @@
 """What can go wrong, and the wording that the messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -36,3 +36,9 @@ def suggest(word: object, known: Iterable[str]) -> str:
     nearest = get_close_matches(str(word).lower(), known, n=1)
     choices = f"Known: {', '.join(known) or 'none'}."
     return f"Did you mean '{nearest[0]}'? {choices}" if nearest else choices
+
+
+def likewise(others: Sequence[str], named: int = 3) -> str:
+    """Return a sentence to append to a warning about one entry, for the others that it holds for. It names a few."""
+    more = f" and {len(others) - named:,} more" if len(others) > named else ""
+    return f" The same holds for {', '.join(others[:named])}{more}." if others else ""

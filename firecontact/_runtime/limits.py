@@ -39,11 +39,18 @@ def in_bytes(count: float) -> str:
     return f"{count:.3g} PB"
 
 
+def _told_apart(larger: int, smaller: int) -> tuple[str, str]:
+    """Return two sizes as text. If they would round to the same, they are given to the byte."""
+    texts = in_bytes(larger), in_bytes(smaller)
+    return texts if texts[0] != texts[1] else (f"{larger:,} bytes", f"{smaller:,} bytes")
+
+
 def check_file(size: int, limit: int) -> None:
     """Refuse a file of `size` bytes if it is past its limit."""
     if size > limit:
+        held, allowed = _told_apart(size, limit)
         raise InputError(
-            f"the file holds {in_bytes(size)}, and the limit is {in_bytes(limit)}. "
+            f"the file holds {held}, and the limit is {allowed}. "
             f"Reading it would need about {in_bytes(4 * size)} of memory."
         )
 
@@ -51,7 +58,8 @@ def check_file(size: int, limit: int) -> None:
 def check_array(size: int) -> None:
     """Refuse an array of `size` bytes in a compressed mesh file, if the file could not hold it uncompressed."""
     if size > MESH_FILE_BYTES:
-        raise InputError(f"the file holds an array of {in_bytes(size)}, and the limit is {in_bytes(MESH_FILE_BYTES)}")
+        held, allowed = _told_apart(size, MESH_FILE_BYTES)
+        raise InputError(f"the file holds an array of {held}, and the limit is {allowed}")
 
 
 def check_nodes(nodes: int) -> None:
@@ -89,9 +97,10 @@ def check_cells(cells: int, memory: int) -> None:
 def check_arrays(cells: int, available: int) -> None:
     """Refuse to list the cells of a box and their facets, if that alone would not fit in memory."""
     if cells * _BYTES_PER_LISTED_CELL > available:
+        needed, present = _told_apart(cells * _BYTES_PER_LISTED_CELL, available)
         raise InputError(
-            f"sorting {cells:,} cells, void ones too, needs about {in_bytes(cells * _BYTES_PER_LISTED_CELL)} of "
-            f"memory, and this machine has {in_bytes(available)}. Use fewer cells."
+            f"sorting {cells:,} cells, void ones too, needs about {needed} of memory, and this machine has {present}. "
+            "Use fewer cells."
         )
 
 
@@ -99,8 +108,9 @@ def check_memory(cells: int, memory: int, available: int) -> str | None:
     """Refuse a solve that is far too large for one machine. Return a warning if it only may be."""
     if memory <= available:
         return None
+    needed, present = _told_apart(memory, available)
     message = (
-        f"{cells:,} cells need about {in_bytes(memory)} of memory, and this machine has {in_bytes(available)}. "
+        f"{cells:,} cells need about {needed} of memory, and this machine has {present}. "
         "Use fewer cells, a cheaper element or several machines."
     )
     if memory > MEMORY_EXCESS * available:

@@ -50,21 +50,38 @@ def shape_values(space: FunctionSpace, barycentric: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values.T).reshape(*barycentric.shape[:-1], -1)
 
 
+def cell_facets(mesh: Mesh) -> np.ndarray:
+    """Return the local numbers (cells, d + 1) of the facets of all local cells. Facet i lies opposite corner i."""
+    return mesh.cell_closure[:, -mesh.topological_dimension - 2 : -1]
+
+
 def facet_neighbours(mesh: Mesh) -> np.ndarray:
     """Return what lies across each facet of the owned cells, as (cells, d + 1): (d + 1) × cell + facet, or else −1.
 
     Firedrake's `interior_facets` says the same, but takes several times as long to build.
     """
     sides = mesh.topological_dimension + 1
-    facets = mesh.cell_closure[:, -sides - 1 : -1].ravel()
+    facets = cell_facets(mesh).ravel()
     # Number the facets of all cells from 1. The sum at a facet of the mesh, less one cell's number, is the other's.
     numbers = np.arange(1.0, len(facets) + 1)
     across = np.bincount(facets, numbers)[facets] - numbers
     return (across.astype(fd.utils.IntType) - 1).reshape(-1, sides)[: mesh.cell_set.size]
 
 
-def refined(mesh: Mesh, marked: np.ndarray) -> tuple[Mesh, np.ndarray]:
-    """Split the marked owned cells. Return the new mesh, and for each of its owned cells the parent on this rank."""
+def cell_markers(mesh: Mesh) -> np.ndarray:
+    """Return the region marker of each owned cell, or 0. Collective."""
+    plex, markers = mesh.topology_dm, np.zeros(mesh.cell_set.total_size, dtype=int)
+    own = plex.getLabelIdIS("Cell Sets").indices.tolist() if plex.hasLabel("Cell Sets") else []
+    for marker in sorted(set().union(*mesh.comm.allgather(own))):
+        markers[mesh.cell_subset(marker).indices] = marker
+    return markers[: mesh.cell_set.size]
+
+
+def refined(mesh: Mesh, positions: np.ndarray, marked: np.ndarray) -> tuple[Mesh, np.ndarray]:
+    """Split the marked owned cells of a mesh whose local vertices are taken to lie at the `positions`.
+
+    Return the new mesh, and for each of its owned cells the parent on this rank.
+    """
     marks = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
     marks.dat.data_wo[owned_cell_nodes(marks.function_space())[:, 0]] = marked
     # Firedrake refines the DMPlex, which does not know of changes to `mesh.coordinates`.
@@ -73,7 +90,7 @@ def refined(mesh: Mesh, marked: np.ndarray) -> tuple[Mesh, np.ndarray]:
     present = stored.copy()
     nodes = coordinates.function_space().cell_node_list
     vertices = mesh.cell_closure[:, : nodes.shape[1]] - plex.getDepthStratum(0)[0]
-    present.array.reshape(-1, mesh.geometric_dimension)[vertices] = coordinates.dat.data_ro_with_halos[nodes]
+    present.array.reshape(-1, mesh.geometric_dimension)[vertices] = positions[nodes]
     plex.setCoordinatesLocal(present)
     try:
         finer = mesh.refine_marked_elements(marks)

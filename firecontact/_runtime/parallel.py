@@ -16,7 +16,7 @@ T = TypeVar("T")
 def together(comm: Comm) -> Iterator[None]:
     """Run a block of rank-local work. If it fails on any rank, every rank raises the first such error.
 
-    The block itself must not communicate.
+    If the block communicates, it must not fail on some ranks alone before it has done so.
     """
     failure: Exception | None = None
     try:

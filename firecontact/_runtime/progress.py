@@ -7,6 +7,7 @@ import warnings
 from tqdm import tqdm
 
 from firecontact._runtime.errors import ModelWarning
+from firecontact._runtime.parallel import together
 from firecontact._runtime.types import Comm
 
 # After so many seconds of silence, the steps of an inner solve are shown.
@@ -17,9 +18,10 @@ class Progress:
     """Progress lines, progress bars and warnings. Call its methods on all ranks."""
 
     def __init__(self, comm: Comm, verbose: bool) -> None:
-        self._root = comm.rank == 0
+        self._comm, self._root = comm, comm.rank == 0
         self._verbose = verbose and self._root
         self._warnings: list[str] = []
+        self._raised: Warning | None = None
         self._last_line = time.monotonic()
 
     def say(self, line: str) -> None:
@@ -42,9 +44,19 @@ class Progress:
         """Issue a ModelWarning, and keep it for the solution."""
         self._warnings.append(message)
         if self._root:
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            try:
+                warnings.warn(message, ModelWarning, stacklevel=2)
+            except ModelWarning as error:
+                # The user has turned warnings into errors. The other ranks must learn of that, or they would wait.
+                self._raised = self._raised or error
 
     def take_warnings(self) -> list[str]:
-        """Return the warnings since the last call. The solver collects them this way."""
-        taken, self._warnings = self._warnings, []
+        """Return the warnings since the last call. The solver collects them this way.
+
+        If the user has turned one into an error, all ranks raise it now.
+        """
+        taken, raised, self._warnings, self._raised = self._warnings, self._raised, [], None
+        with together(self._comm):
+            if raised is not None:
+                raise raised
         return taken

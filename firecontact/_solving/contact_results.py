@@ -19,6 +19,7 @@ from firecontact._discrete.frames import Frames
 from firecontact._problem.obstacles import Against
 from firecontact._results.solution import ContactResult, ContactSurface
 from firecontact._solving.contact_state import ContactState
+from firecontact._solving.pressure_recovery import recovered_pressure
 
 # A vertex is far from touching if its gap is wider than this share of the sides' deformation.
 _FAR = 0.5
@@ -64,8 +65,8 @@ class EntryResults:
         self.gaps, self.held = self._least_at_nodes(self._gaps), self._at_nodes(self._is_held) > 0
         self._forces, self.on_supports = self._pressing, np.zeros(facets.points.shape)
         if self.held.any() and self._contact.force is None and not isinstance(self._contact.obstacle, Against):
-            passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing)) * self.held
-            passed = (passed * (self.gaps <= 1e-9 * facets.diameter[:, None])).ravel()
+            touches = self.held & (self.gaps <= 1e-9 * facets.diameter[:, None])
+            passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing), touches).ravel()
             held = frames.of(facets.nodes.ravel()).held
             # The parts of a rigid obstacle's footprint are the nodes, followed by any spots.
             self._forces = self._pressing + np.pad(passed, (0, len(point) - len(passed)))
@@ -155,7 +156,12 @@ class EntryResults:
 
     @cached_property
     def pressure(self) -> np.ndarray:
-        return self._moments(self._forces) / self._vertex_areas
+        """The pressure at the vertices."""
+        facets, means = self.pair.facets, self._moments(self._forces) / self._vertex_areas
+        is_covered = np.isclose(np.bincount(self._facet, self._areas, len(facets)), facets.area, atol=0)
+        is_covered[self._facet[self._parts.is_spot & (self._pressing > 0)]] = False
+        is_held = self._from_nearest_nodes(self.held) == 1
+        return recovered_pressure(facets, means, self._vertex_areas, is_covered, is_held)
 
     @property
     def node_forces(self) -> np.ndarray:
@@ -200,7 +206,9 @@ class EntryResults:
 
     def _shear_at_vertices(self) -> np.ndarray:
         """On a plane of symmetry, a vertex takes no shear across that plane from the nodes beside it."""
-        facets, shear = self.pair.facets, self._moments(self._shear) / self._vertex_areas[:, None]
+        facets, pressing = self.pair.facets, self._moments(self._forces)
+        # The shear keeps its ratio to the pressure, so that it stays within the friction cone.
+        shear = self._moments(self._shear) * (self.pressure / np.where(pressing > 0, pressing, np.inf))[:, None]
         if not (facets.is_continuous and shear.any()):
             return shear
         vertex, node = facets.vertex_table[1], facets.barycentric.argmax(axis=1)
@@ -208,7 +216,7 @@ class EntryResults:
         held[vertex] = self._geometry.held[np.take_along_axis(self._geometry.dofs.of(facets), node, axis=1)]
         own = np.column_stack([self._from_nearest_nodes(self._at_nodes(column)) for column in self._shear.T])
         # A support that drags its node along has friction against it.
-        is_dragged = np.linalg.norm(np.einsum("vij,vj->vi", held, own), axis=1) > 1e-3 * self._moments(self._forces)
+        is_dragged = np.linalg.norm(np.einsum("vij,vj->vi", held, own), axis=1) > 1e-3 * pressing
         return shear - np.einsum("vij,vj->vi", held, shear) * ~is_dragged[:, None]
 
     def _bare_vertices(self) -> np.ndarray:
@@ -264,10 +272,11 @@ def contact_surface(
     )
 
 
-def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray) -> np.ndarray:
-    """Return the moments (f, n) of the pressure field that has the given forces as its moments where they press.
+def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray, is_held: np.ndarray) -> np.ndarray:
+    """Return the forces (f, n) of the pressure on the touching nodes that supports hold, given the `force` on the rest.
 
-    A node that a support holds passes its part of the pressure on to the support, so the solver finds no force there.
+    Such a node passes its part of the pressure on to the support, so the solver finds no force there. The pressure is
+    the field that has the given forces as its moments, and at a held node the mean of the facet's pressed ones.
     """
     pressed = force > 0
     if not pressed.any():
@@ -275,10 +284,12 @@ def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray) -> 
     _, slot = np.unique(point[pressed], return_inverse=True)
     index = np.zeros(force.shape, dtype=int)
     index[pressed] = slot
-    mass = facets.mass * facets.area[:, None, None]
+    mean = pressed / np.maximum(pressed.sum(axis=1, keepdims=True), 1)
+    to_all_nodes = np.eye(force.shape[1]) * pressed[:, None] + is_held[:, :, None] * mean[:, None]
+    mass = facets.mass * facets.area[:, None, None] @ to_all_nodes
     pair = pressed[:, :, None] & pressed[:, None, :]
     rows, columns = (np.broadcast_to(ends, pair.shape)[pair] for ends in (index[:, :, None], index[:, None, :]))
     pressure = np.atleast_1d(
         spsolve(sparse.csc_array((mass[pair], (rows, columns))), np.bincount(slot, force[pressed]))
     )
-    return np.maximum(np.einsum("fij,fj->fi", mass, pressure[index] * pressed), 0)
+    return np.maximum(np.einsum("fij,fj->fi", mass, pressure[index] * pressed), 0) * is_held

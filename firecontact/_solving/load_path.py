@@ -1,6 +1,6 @@
 """Follows the load steps of a problem, increment by increment."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,19 +16,17 @@ from firecontact._overlap.check import OverlapCheck
 from firecontact._problem.problem import Problem
 from firecontact._results.solution import Increment
 from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError
-from firecontact._runtime.parallel import extremes, together
-from firecontact._runtime.step import Step
+from firecontact._runtime.parallel import extremes
 from firecontact._solving.contact_results import EntryResults, Reading
 from firecontact._solving.contact_state import ContactState
 from firecontact._solving.events import has_kink, passes_through
 from firecontact._solving.increments import Rules, StepContact
 from firecontact._solving.loads import Loads
+from firecontact._solving.monitor import Callback, ConvergenceMonitor
 from firecontact._solving.step_end import StepEnd
 from firecontact._solving.trail import Trail
 from firecontact._solving.workspace import WarmStart, Workspace
 from firecontact._strategies.setup import Setup
-
-Callback = Callable[[Step], bool | None]
 
 # The default number of increments in a step, with friction and without. A lone frictionless step needs only one.
 _ROUGH_INCREMENTS, _SMOOTH_INCREMENTS = 10, 5
@@ -59,7 +57,7 @@ class StepFailed(Exception):
 
 
 class LoadPath:
-    """One solve. It records the `history` of all iterations, the `increments`, and the last `setup` that it used.
+    """One solve. It keeps a `monitor` of all iterations, the `increments`, and the last `setup` that it used.
 
     If it `may_stiffen`, the law is Coulomb's with a `penalty` that it raises where that is too soft.
     """
@@ -74,32 +72,33 @@ class LoadPath:
         callback: Callback | None,
         may_stiffen: bool = False,
     ) -> None:
-        self._workspace, self._problem, self._callback = workspace, problem, callback
+        self._workspace, self._problem = workspace, problem
         self._settings, self._progress = workspace.request.settings, workspace.request.progress
         self._ends = problem._step_ends()
         self._first_supports = Supports(workspace.boundary, self._ends[0])
         self.geometry = ContactGeometry(workspace.boundary, self._ends[0], self._first_supports)
         self._overlap_check = OverlapCheck(workspace.boundary, self._ends[0])
+        default = _ROUGH_INCREMENTS if self.geometry.has_friction else _SMOOTH_INCREMENTS if problem.steps else 1
+        self._counts = [step.increments or default for step in problem.steps] or [default]
+        self._is_default = [step.increments is None for step in problem.steps] or [default > 1]
+        self._is_single = self._counts == [1] and not self.geometry.has_friction
+        say = self._progress.say if self._is_single else self._progress.say_if_slow
+        self.monitor = ConvergenceMonitor(workspace.model.comm, say, callback)
         self._rules = Rules(
             self.geometry,
             workspace.modes,
             law,
             self._settings.max_iterations,
-            self._observe,
+            self.monitor.observe,
             self._progress.say_if_slow,
         )
-        default = _ROUGH_INCREMENTS if self.geometry.has_friction else _SMOOTH_INCREMENTS if problem.steps else 1
-        self._counts = [step.increments or default for step in problem.steps] or [default]
-        self._is_default = [step.increments is None for step in problem.steps] or [default > 1]
-        self._is_single = self._counts == [1] and not self.geometry.has_friction
-        self.history: list[Step] = []
         self.increments: list[Increment] = []
         self.warnings: list[str] = []
-        self._stopped, self.offline_seconds = False, 0.0
+        self.offline_seconds = 0.0
         self._may_stiffen, self.penalty = may_stiffen, self._settings.penalty
         if may_stiffen:
             softest, stiffest = extremes(workspace.model.comm, workspace.model.shear)
-            self._raise_penalty(min(10 ** np.round(np.log10(stiffest / softest)), _MOST_FIRST_PENALTY))
+            self._raise_penalty(min(10.0 ** round(np.log10(stiffest / softest)), _MOST_FIRST_PENALTY))
         self._missed_travel = [np.zeros(1)]
         self._finished: tuple[Loads, ContactState] | None = None
 
@@ -213,7 +212,7 @@ class LoadPath:
         done, share = 0.0, 1.0  # in increments
         lost: tuple[float, EquilibriumLost] | None = None
         while done < count:
-            reached, first_iteration = min(done + share, np.floor(done) + 1), len(self.history)
+            reached, first_iteration = min(done + share, np.floor(done) + 1), len(self.monitor.history)
             may_cut = share > _LEAST_SHARE and not (self._is_single and not self.geometry.turns)
             guess = trail.guess(reached / count, cautious=share < 1)
             try:
@@ -232,10 +231,10 @@ class LoadPath:
                 if not outcome.converged:
                     self._blame_load(number, step, before, None)
             elif not outcome.converged:
-                if may_cut and not self._stopped and not (self._is_single and outcome.out_of_iterations):
+                if may_cut and not self.monitor.stopped and not (self._is_single and outcome.out_of_iterations):
                     share /= 2
                     continue
-                if not (self._stopped or outcome.out_of_iterations):
+                if not (self.monitor.stopped or outcome.out_of_iterations):
                     self._blame_load(number, step, before, lost)
                 return self._given_up(number, step, state, outcome)
             self._record(number, step, state, first_iteration)
@@ -278,7 +277,7 @@ class LoadPath:
         strategy, tolerance = self.setup.strategy, self._settings.tolerance
         end = self._step_end(step, state)
         for factor in _TIGHTENINGS:
-            if end.failure is None or self._stopped:
+            if end.failure is None or self.monitor.stopped:
                 break
             self._progress.say(f"  So far {end.failure}. Solving on with a tighter tolerance.")
             if any(check.name == "overlap" and not check.passed for check in end.checks):
@@ -331,21 +330,10 @@ class LoadPath:
         increment = Increment(
             step=number,
             time=number + state.fraction,
-            newton=sum(iteration.newton for iteration in self.history[first_iteration:]),
+            newton=sum(iteration.newton for iteration in self.monitor.history[first_iteration:]),
             contacts=tuple(entry.totals(self._workspace.model.is_axisymmetric) for entry in entries),
             support_travel=step.loads(state.fraction).support_travel,
             tool_travel=state.displacement[geometry.dofs.tools],
             dissipated=state.dissipated,
         )
         self.increments.append(increment)
-
-    def _observe(self, step: Step) -> bool:
-        step, comm = replace(step, iteration=len(self.history) + 1), self._workspace.model.comm
-        self.history.append(step)
-        say = self._progress.say if self._is_single else self._progress.say_if_slow
-        say(f"  iteration {step.iteration:3d}: change {step.change:.2e}, {step.active} points in contact")
-        if self._callback is not None:
-            with together(comm):
-                stop = self._callback(step)
-            self._stopped = bool(comm.allreduce(isinstance(stop, bool | np.bool_) and bool(stop)))
-        return self._stopped

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from firecontact._accuracy.estimate import coarse_mesh_warning, largest_displacement, mesh_order_warning
+from firecontact._algebra.indexing import free_dropped
 from firecontact._algebra.options import PetscOptions
 from firecontact._contact.coulomb import Coulomb
 from firecontact._contact.law import LawFactory
@@ -20,11 +21,13 @@ from firecontact._plugins.settings import Settings
 from firecontact._problem.problem import LOADS, Problem
 from firecontact._results.probes import check_probes, probe_results
 from firecontact._runtime.errors import EquilibriumLost, InputError, SolverError, suggest
-from firecontact._runtime.memory import small_pages
+from firecontact._runtime.memory import GarbageCollector, small_pages
+from firecontact._runtime.parallel import together
 from firecontact._runtime.progress import Progress
 from firecontact._runtime.types import Function
 from firecontact._solving.distance import distance
-from firecontact._solving.load_path import Callback, LoadPath, Reached, StepFailed
+from firecontact._solving.load_path import LoadPath, Reached, StepFailed
+from firecontact._solving.monitor import Callback
 from firecontact._solving.plausibility import doubts
 from firecontact._solving.workspace import Workspace
 from firecontact._strategies.setup import Request
@@ -49,6 +52,7 @@ class MeshSolver:
         self.law: LawFactory = partial(Coulomb, penalty=np.inf if settings.exact else settings.penalty)
         self._stiffenable_law = self.law if may_stiffen and not settings.exact else None
         self._workspace: Workspace | None = None
+        self._collector = GarbageCollector()
 
     @small_pages()
     def solve(
@@ -62,7 +66,7 @@ class MeshSolver:
     ) -> Solution:
         """The arguments are those of `Solver.solve`."""
         started = time.perf_counter()
-        problem = self._changed(changes)
+        problem = self.changed(changes)
         workspace = self._discretized(problem)
         run = _Run(workspace, problem, self._load_path(workspace, problem, callback), started)
         solution = run.solution(warm_start, on_step)
@@ -71,7 +75,8 @@ class MeshSolver:
     def _load_path(self, workspace: Workspace, problem: Problem, callback: Callback | None) -> LoadPath:
         return LoadPath(workspace, problem, self.law, callback, may_stiffen=self.law is self._stiffenable_law)
 
-    def _changed(self, changes: dict[str, Any]) -> Problem:
+    def changed(self, changes: dict[str, Any]) -> Problem:
+        """Return the problem with other loads, checked with the present values of its Constants and Functions."""
         for key in changes.keys() - set(LOADS):
             raise InputError(f"solve() cannot change {key!r}. {suggest(key, LOADS)}")
         self._request.progress.take_warnings()
@@ -80,8 +85,11 @@ class MeshSolver:
         return problem
 
     def _discretized(self, problem: Problem) -> Workspace:
-        if self._workspace is None or not self._workspace.suits(problem):
+        if self._workspace is not None and not self._workspace.suits(problem):
             self._workspace = None  # The old one must not take memory beside the new one.
+            self._collector.collect_if_due()
+        free_dropped(self._comm)
+        if self._workspace is None:
             self._workspace = Workspace(problem, self._request)
         return self._workspace
 
@@ -126,6 +134,8 @@ class _Run:
         if warm_start and warm is not None:
             self._travel = largest_displacement(model, warm.nodal)
         del warm  # The load path frees it.
+        for number, message in enumerate(self._problem._origin.warnings if self._problem._origin else ()):
+            self._warn(f"origin {number}", message)
         try:
             for reached in self._path.follow(warm_start):
                 if not reached.outcome.converged and self._steps:
@@ -134,7 +144,9 @@ class _Run:
                 if reached.outcome.converged and count:
                     self._steps.append(solution)
                 if reached.outcome.converged and reached.number + 1 < count and on_step is not None:
-                    on_step(self._part("the later steps have not been solved"))
+                    part = self._part("the later steps have not been solved")
+                    with together(model.comm):
+                        on_step(part)
         except StepFailed as failure:
             return self._part(str(failure))
         except EquilibriumLost as error:
@@ -160,12 +172,12 @@ class _Run:
             seconds["offline"] = path.offline_seconds
         message = solution.message
         if solution.converged and len(path.increments) > 1:
-            message = f"converged in {len(path.increments)} increments and {len(path.history)} iterations"
+            message = f"converged in {len(path.increments)} increments and {len(path.monitor.history)} iterations"
         return replace(
             solution,
             problem=self._problem,
             message=message,
-            history=tuple(path.history),
+            history=tuple(path.monitor.history),
             steps=tuple(self._steps),
             increments=tuple(path.increments),
             warnings=(*self._workspace.warnings, *path.warnings, *path.setup.warnings, *self._warnings()),
@@ -217,10 +229,11 @@ class _Run:
             probes=probe_results(reached.problem, displacement, stress, hoop_stress),
             strain_energy=end.strain_energy,
             error_estimate=error_estimate,
+            boundary_moved=max((side.smooth.greatest_rise for side in self._path.geometry.sides), default=0.0),
             checks={check.name: check.value for check in end.checks},
             converged=reached.outcome.converged,
             message=reached.outcome.message,
-            history=tuple(self._path.history),
+            history=tuple(self._path.monitor.history),
             dofs=model.dofs,
             reduced_dofs=setup.strategy.reduced_dofs,
             settings=asdict(settings) | request.discretization.settings | setup.choices,

@@ -1,13 +1,13 @@
 """The public Solver."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from firecontact._accuracy.adaptive import Assessor
 from firecontact._output.solution import Solution
 from firecontact._plugins.discretization import Discretization
 from firecontact._plugins.settings import Settings, configure
+from firecontact._problem.origin import Departure
 from firecontact._problem.problem import Problem
 from firecontact._runtime.errors import InputError
 from firecontact._runtime.parallel import together
@@ -67,18 +67,41 @@ class Solver:
         given mesh, and `callback` and `on_step` see the solves on all meshes.
         """
         options: dict[str, Any] = {"callback": callback, "on_step": on_step, "verify": verify}
-        solution = self._mesh_solver.solve(**options, warm_start=warm_start, **changes)
         if not (self._settings.certify or self._settings.accuracy):
-            return solution
+            return self._mesh_solver.solve(**options, warm_start=warm_start, **changes)
 
         def solve_finer(problem: Problem) -> Solution:
             # A stored multiscale basis belongs to the first mesh.
             given = {key: value for key, value in self._given.items() if key != "basis"}
             return _solve_quietly(problem, *configure(given), may_stiffen="penalty" not in given, **options)
 
-        assessor = Assessor(self._settings, _solve_quietly, self._progress)
-        result = assessor.assess(solution, replace(self._problem, **changes), solve_finer)
+        problem = self._mesh_solver.changed(changes)
+        fitted, departures = self._fitted(problem)
+        if fitted is None:
+            solution = self._mesh_solver.solve(**options, warm_start=warm_start, **changes)
+        else:
+            problem, solution = fitted, solve_finer(fitted)
+        result = Assessor(self._settings, _solve_quietly, self._progress, departures).assess(
+            solution, problem, solve_finer
+        )
         for warning in result.warnings if self._settings.accuracy else result.warnings[len(solution.warnings) :]:
             self._progress.warn(warning)
         self._progress.take_warnings()
         return result
+
+    def _fitted(self, problem: Problem) -> tuple[Problem | None, list[Departure]]:
+        """With `accuracy`, cut the mesh along the boxes and pixels of a case file that miss its lines.
+
+        Return the problem on that mesh, or None, and how the one to be solved departs from what was posed.
+        """
+        if problem._origin is None:
+            return None, []
+        try:
+            fitted = problem._origin.fitted(problem) if self._settings.accuracy else None
+        except InputError as error:
+            reason = Departure(f"the mesh could not be cut to fit, since {error}", voids_guarantee=False)
+            return None, [*problem._origin.departures(), reason]
+        if fitted is not None:
+            self._progress.say("The mesh has been cut along the boxes and pixels that missed its lines.")
+        origin = (fitted or problem)._origin
+        return fitted, origin.departures() if origin else []

@@ -23,10 +23,11 @@ class _Assembled(Side):
     def __init__(self, subdomain: Subdomain, interface: Interface, robin: Robin) -> None:
         super().__init__(subdomain)
         self._interface, self._robin = subdomain.select(interface.node, interface.axis), robin
-        self._ramp = Ramp(lambda load: subdomain.right_side(load[subdomain.cells]))
+        self._ramp = Ramp()
 
     def _pose(self, stage: Stage) -> None:
-        self._forces, self._load = self._ramp.at(stage), stage.end
+        self._load, subdomain = stage.end, self.subdomain
+        self._forces = self._ramp.at(stage, lambda load: subdomain.right_side(load[subdomain.cells]))
 
     def _right_side(self, other: Trace) -> np.ndarray:
         self._datum, b = self._robin @ other.displacement - other.force, self._forces.copy()

@@ -44,15 +44,17 @@ class BorderedBulk(Side):
         super().__init__(subdomain)
         self._whole, self._strip, self.system = whole, strip, whole.system
         self._interface = whole.subdomain.select(interface.node, interface.axis)
-        cells, self._on_strip = strip.subdomain.cells, strip.subdomain.select(interface.node, interface.axis)
-        self._strip_load = Ramp(lambda load: self._on_strip.read(strip.subdomain.right_side(load[cells])))
+        self._on_strip, self._ramp = strip.subdomain.select(interface.node, interface.axis), Ramp()
 
     def restart(self, guess: np.ndarray | None) -> None:
         self._whole.restart(guess)
 
     def _pose(self, stage: Stage) -> None:
         self._whole.pose(stage)
-        self._load, self._load_on_interface = stage.end, self._strip_load.at(stage)
+        self._load, strip = stage.end, self._strip.subdomain
+        self._load_on_interface = self._ramp.at(
+            stage, lambda load: self._on_strip.read(strip.right_side(load[strip.cells]))
+        )
         self._sets: list[bytes] = []
         self._change, self._pauses = 1.0, 0
         self._error: float | None = None

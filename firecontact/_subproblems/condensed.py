@@ -38,10 +38,10 @@ class _Condensed(Side):
     def __init__(self, subdomain: Subdomain, reduction: Reduction) -> None:
         super().__init__(subdomain)
         self.reduction = reduction
-        self._ramp = Ramp(lambda load: reduction.condense(load[subdomain.cells]))
+        self._ramp = Ramp()
 
     def _pose(self, stage: Stage) -> None:
-        self._forces = self._ramp.at(stage)
+        self._forces = self._ramp.at(stage, lambda load: self.reduction.condense(load[self.subdomain.cells]))
 
     def _expand(self, x: np.ndarray) -> State:
         return self.reduction.expand(x)

@@ -27,16 +27,15 @@ class Stage:
 class Ramp:
     """Turns each end of a step into a right side once, so that its increments do no work on the cells."""
 
-    def __init__(self, right_side: Callable[[Load], np.ndarray]) -> None:
-        self._right_side = right_side
+    def __init__(self) -> None:
         self._end: Load | None = None
 
-    def at(self, stage: Stage) -> np.ndarray:
+    def at(self, stage: Stage, right_side: Callable[[Load], np.ndarray]) -> np.ndarray:
         """Return the right side of a stage. The last load that has been turned into one is always the step's end."""
         if stage.end is not self._end:
             self._first: np.ndarray | float = 0.0
             if stage.start is not None:
-                self._first = self._last if stage.start is self._end else self._right_side(stage.start)
-            self._last: np.ndarray = self._right_side(stage.end)
+                self._first = self._last if stage.start is self._end else right_side(stage.start)
+            self._last: np.ndarray = right_side(stage.end)
             self._end = stage.end
         return self._last if stage.fraction == 1 else (1 - stage.fraction) * self._first + stage.fraction * self._last

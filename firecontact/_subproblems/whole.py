@@ -25,14 +25,14 @@ class WholeBody(ABC):
     def __init__(self, model: Model, unknowns: ContactUnknowns) -> None:
         self.subdomain = Subdomain(model, np.arange(model.cell_count), unknowns.frames)
         self._listed = self.subdomain.select(unknowns.node, unknowns.axis)
-        self._ramp = Ramp(self._right_side)
+        self._ramp = Ramp()
 
     def restart(self, guess: np.ndarray | None) -> None:
         """Take an initial guess of the nodal displacements of all owned cells, or zero."""
         self.system.restart(None if guess is None else self._from_all(self.subdomain.unknowns(guess)))
 
     def pose(self, stage: Stage) -> None:
-        self.b, self._load = self._ramp.at(stage), stage.end
+        self.b, self._load = self._ramp.at(stage, self._right_side), stage.end
         self.system.pose(stage.contact, stage.tools, stage.force)
 
     @abstractmethod

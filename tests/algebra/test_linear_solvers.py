@@ -106,3 +106,28 @@ def test_a_large_interface_stays_sparse(element, monkeypatch):
     sparse = solve(paper_model(2, 16), element)
     assert (dense.settings["robin_operator"], sparse.settings["robin_operator"]) == ("schur", "tangent")
     assert distance(sparse, dense) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"pc_type": "python", "pc_python_type": "firedrake.ASMStarPC"}, "have only a matrix"),
+        (
+            {"bulk_pc_type": "ksp", "bulk_ksp_pc_type": "python", "bulk_ksp_pc_python_type": "firedrake.AssembledPC"},
+            "only a",
+        ),
+        ({"pc_type": "python", "pc_python_type": "firedrake.Absent"}, "cannot be imported"),
+        ({"pc_type": "eisenstat"}, "Use sor"),
+    ],
+)
+def test_a_preconditioner_that_would_crash_is_refused(options, cause):
+    with pytest.raises(fc.InputError, match=cause):
+        solve(paper_model(2, 16), petsc=options)
+
+
+@both_forms
+@pytest.mark.parametrize("settings", [{}, {"strategy": "monolithic"}, {"linear_solver": "iterative"}], ids=str)
+def test_the_semismooth_vi_solver(element, settings):
+    problem = paper_model(2, 16)
+    semismooth = solve(problem, element, enforcement="exact", petsc={"snes_type": "vinewtonssls"}, **settings)
+    assert distance(semismooth, solve(problem, element, enforcement="exact")) < 1e-5

@@ -234,6 +234,8 @@ def test_a_file_past_its_limit_is_not_read(path):
     with path.open("ab") as file:
         file.truncate(2 * 10**7)
     assert "the file holds 20 MB, and the limit is 10 MB" in refusal(path)
+    path.write_bytes(b"#" * (10**7 + 1))
+    assert "the file holds 10,000,001 bytes, and the limit is 10,000,000 bytes" in refusal(path)
 
 
 @pytest.mark.parametrize(

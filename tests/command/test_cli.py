@@ -227,3 +227,13 @@ def test_ctrl_c_ends_cleanly(register, case, out, action, status):
     assert run.returncode == status
     assert "Traceback" not in run.stderr
     assert {path.name: path.read_text() for path in out.iterdir()} == {"summary.json": "earlier"}
+
+
+def test_a_closed_pipe_does_not_cost_the_results(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE)
+    reader, writer = os.pipe()
+    os.close(reader)
+    argv = [sys.executable, "-m", "firecontact", "solve", "case.toml", "--out", "out"]
+    status = subprocess.run(argv, cwd=tmp_path, env=environment(), stdout=writer, stderr=writer, timeout=600).returncode
+    os.close(writer)
+    assert status == 0 and json.loads((tmp_path / "out" / "summary.json").read_text())["converged"]

@@ -220,3 +220,13 @@ def test_a_body_can_touch_itself():
     closed = replace(problem, contacts=[fc.Contact(14, fc.Against(13))])
     free, stopped = (fd.assemble(solve(case, "P2").displacement[1] * fd.ds(14)) / 0.3 for case in (problem, closed))
     assert free > 0.1 and stopped == pytest.approx(0.02 * 1.15, rel=0.15)
+
+
+@pytest.mark.parametrize("values", [(-0.01, 0), (0, -0.01), (-0.01, -0.01)], ids=str)
+def test_a_field_of_gaps_counts_on_either_body(values):
+    mesh = bodies(((5, 4), box((0, 0), (1, 1))), ((7, 3), box((0, 1), (1, 2))))
+    gap = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+    for region, value in enumerate(values, start=1):
+        gap.interpolate(fd.Constant(value), subset=mesh.cell_subset(region))
+    problem = fc.Problem(mesh, 1, 0, supports=[fc.Support([13, 24])], contacts=[fc.Contact(23, fc.Against(14, gap))])
+    assert solve(problem, enforcement="exact").contact.pressure == pytest.approx(0.005)

@@ -138,3 +138,32 @@ def test_an_ellipse_converges_faster_than_its_chords():
         lifted = sampled(points, chain(count + 1) % count, lambda x: x)[0]
         errors.append(abs(np.linalg.norm(lifted / [2, 1], axis=1) - 1).max())
     assert errors[1] < errors[0] / 7 and errors[1] < 0.1 * (np.pi / 64) ** 2 / 2
+
+
+@pytest.mark.parametrize(
+    ("lengths", "kinks", "is_curve"),
+    [
+        ([1, 1, 1], [30, 30], True),
+        ([0.3, 2, 0.3], [20, 20], False),
+        ([1, 2, 0.7, 1.5, 0.5], [25, 12, 30, 18], False),
+        ([9, 1, 1, 1, 9], [15, 30, 30, 15], True),
+    ],
+    ids=["an arc", "two chamfers", "a polygon", "a fillet between flats"],
+)
+@pytest.mark.parametrize("d", [2, 3])
+def test_only_a_run_that_turns_alike_is_a_curve(lengths, kinks, is_curve, d):
+    headings = np.radians(np.sum(kinks) / 2 - np.cumsum([0, *kinks]))
+    points = np.cumsum([[0, 0], *np.array(lengths)[:, None] * on_circle(headings)], axis=0)
+    facets, count = chain(len(points)), len(points)
+    if d == 3:
+        points = np.vstack([np.column_stack([points, np.full(count, z)]) for z in (0, 1)])
+        facets = np.vstack(
+            [np.column_stack([facets, facets[:, 1] + count]), np.column_stack([facets + count, facets[:, 0]])]
+        )
+    lifted, _, centroids = sampled(points, facets, lambda x: [0, 1, 0][:d])
+    assert (abs(lifted - centroids).max() > 1e-9) == is_curve
+
+
+def test_an_ellipse_of_24_facets_is_a_curve():
+    lifted = sampled(on_circle(np.arange(24) * np.pi / 12) * [2, 1], chain(25) % 24, lambda x: x)[0]
+    assert np.linalg.norm(lifted / [2, 1], axis=1) == pytest.approx(1, abs=2e-3)

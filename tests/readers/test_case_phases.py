@@ -76,6 +76,7 @@ SAME = {
     "spaces": " " + CSV.replace(",", "   "),
     "comma and tab": CSV.replace(",", ",\t"),
     "exponents": CSV.replace("1", "1.0e+00").replace(",", " "),
+    "quoted decimal commas": CSV.replace("0", '"0.0"').replace("1", '"1.0"').replace(".", ","),
     "quoted": CSV.replace("1", '"1"'),
     "comment": "# 4 3 2 1\n" + CSV.replace("\n", " # row\n"),
     "title": "Échantillon 7, 4 x 3,,\n".encode("cp1252") + CSV.encode(),
@@ -143,6 +144,15 @@ BAD = {
     "the digits run together": CSV.replace(",", ""),
     "the first row counts 0, 1, 2": "0,1,2,3\n" + CSV,
     "the first column counts 1, 2, 3": "".join(f"{n},{row}\n" for n, row in enumerate(2 * CSV.split(), start=1)),
+    "the first column counts 3, 2, 1": "".join(f"{3 - n},{row}\n" for n, row in enumerate([*CSV.split(), "0,0,0,0"])),
+    "the first row counts 5, 15, 25": "5,15,25,35\n" + CSV,
+    "the last row counts 1, 2, 3": CSV + "1,2,3,4\n",
+    "the first row counts 0, 10, 20": "0,10,20,30,40\n"
+    + "".join(f"{9 - n},{row}\n" for n, row in enumerate(CSV.split())),
+    "the last row holds the sums": CSV + "1,2,0,1\n",
+    "the last column holds the sums": "1,1,0,0,2\n0,1,0,0,1\n0,0,0,1,1\n",
+    "a list of 12 points": "".join(f"{x} {y} {value}\n" for (y, x), value in np.ndenumerate(PICTURE)),
+    "a list of 12 points with": "".join(f"{4 * y + x},{x},{y},{value}\n" for (y, x), value in np.ndenumerate(PICTURE)),
     "holds no grid": "# nothing\n",
     "the map has no phase 1. It has the phases 0, 2": CSV.replace("1", "2"),
     'It has the phases 0 = "#000000", 128 = "#808080"': saved(128 * PICTURE),
@@ -204,3 +214,10 @@ def test_centroids_on_pixel_edges_take_the_higher_pixel_in_any_units(read, unit)
     # Centroids lie at 1/3 and 2/3 of each of 7 cells, on the lower edges of the pixels 1 and 2 of each three.
     case = read(",".join(7 * "012"), f"mesh.size=[{unit},{unit}]", "mesh.cells=[7,1]", "material.0.phase=2")
     assert sorted(case.problem().young.dat.data_ro) == 7 * [1] + 7 * [9]
+
+
+@pytest.mark.parametrize(
+    "text", ["0\n1\n2\n3\n", "0,0,0,0\n1,1,1,1\n2,2,2,2\n3,3,3,3\n", "1,2,3,4\n5,6,7,8\n9,10,11,12\n"]
+)
+def test_layers_and_numbered_grains_are_phases(read, text):
+    assert stiff_squares(read(text, "mesh.cells=[4,12]"))

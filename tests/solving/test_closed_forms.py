@@ -37,6 +37,18 @@ def test_order_of_convergence(element, orders):
     assert np.log2(np.divide(*errors)) == pytest.approx(orders, abs=0.2)
 
 
+@pytest.mark.parametrize("element", ["P2", "JM"])
+def test_the_pressure_has_order_2_up_to_a_free_and_a_held_rim(element):
+    errors = []
+    for cells in (16, 32):
+        contact = solve(manufactured(cells)[0], element, enforcement="exact").contact
+        y = contact.points[:, 1]
+        exact = 0.01 * (1 + y) * (1.2 - 0.24 * np.cos(1 + 2 * y) - 0.08 * np.sin(2 - y))
+        errors.append(abs(contact.pressure - exact)[[0, -1]])
+        assert np.trapezoid(contact.pressure, y) == pytest.approx(-contact.force[0])
+    assert np.log2(np.divide(*errors)).min() > 1.7
+
+
 def shaken(mesh, seed):
     """Move the interior vertices of a unit square or cube at random."""
     x = mesh.coordinates.dat.data

@@ -66,6 +66,30 @@ def test_the_rounded_punch(element, friction, face, lid):
     assert [probe.displacement[1] for probe in probes] == pytest.approx([face, lid], rel=0.015)
 
 
+def test_arnold_winther_keeps_order_3():
+    errors = []
+    for cells in (4, 8):
+        mesh = fd.UnitSquareMesh(cells, cells)
+        r, y = fd.SpatialCoordinate(mesh)
+        hoop_strain = 0.002 * fd.cos(r**2 + 2 * y)
+        u = fd.as_vector([r * hoop_strain, 0.002 * fd.sin(r**2 - y) - 0.01 * y])
+        swelling = fd.div(u) + hoop_strain
+        sigma, hoop = 0.8 * fd.sym(fd.grad(u)) + 0.4 * swelling * fd.Identity(2), 0.8 * hoop_strain + 0.4 * swelling
+        problem = fc.Problem(
+            mesh,
+            1,
+            0.25,
+            plane="axisymmetric",
+            body_force=-fd.div(sigma) - fd.as_vector([sigma[0, 0] - hoop, sigma[0, 1]]) / r,
+            supports=[fc.Support(3, u)],
+            tractions=[fc.Traction(2, sigma[:, 0]), fc.Traction(4, (sigma[0, 1], 0))],
+            contacts=[fc.Contact(4, fc.Gap(u[1]))],
+        )
+        solution = solve(problem, "AW", enforcement="exact")
+        errors.append([l2(fd.sqrt(r) * error) for error in (solution.stress - sigma, solution.hoop_stress - hoop)])
+    assert np.log2(np.divide(*errors)) == pytest.approx(3, abs=0.2)
+
+
 def test_a_plugin_without_forms_for_them_is_refused_by_name():
     problem = fc.Problem(fd.UnitSquareMesh(2, 2), 1, 0.3, plane="axisymmetric")
     with pytest.raises(fc.InputError, match="'mixed-cem' has not declared support for bodies of revolution"):

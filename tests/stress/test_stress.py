@@ -12,7 +12,7 @@ from stress.__main__ import by_family, choose_seeds, run_side_by_side, summary
 from stress.cases import FAMILIES, draw
 from stress.dense import minimize
 from stress.scene import observe, pose, solve
-from stress.seeds import ASSEMBLY, CORNER, FIRST_SEED, family_of
+from stress.seeds import ASSEMBLY, CORNER, FIRST_SEED, FIRST_SHAPE_SEED, family_of
 from stress.trial import try_case
 from stress.verdict import Record, Verdict, verdict_without_solution
 
@@ -47,6 +47,19 @@ HARD = {
 @pytest.mark.parametrize("seed", HARD, ids=HARD.get)
 def test_a_hard_case(seed):
     assert try_case(seed, fd.COMM_SELF).verdict == Verdict.RIGHT
+
+
+@pytest.mark.parametrize("seed", range(FIRST_SHAPE_SEED + 10, FIRST_SHAPE_SEED + 15), ids=family_of)
+def test_a_refined_part_of_each_family(seed):
+    record = try_case(seed, fd.COMM_SELF)
+    assert record.verdict == Verdict.RIGHT, record
+
+
+def test_a_guarantee_for_another_shape_is_caught(monkeypatch):
+    """Without its curved sides, and with no allowance for them, the ring is a polygon."""
+    solver = fc.Solver
+    monkeypatch.setattr(fc, "Solver", lambda problem, **settings: solver(replace(problem, rounding=False), **settings))
+    assert try_case(FIRST_SHAPE_SEED + 12, fd.COMM_SELF).verdict == Verdict.WRONG
 
 
 def test_a_replay_on_two_ranks(mpi):
