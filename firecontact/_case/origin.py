@@ -11,6 +11,7 @@ from firecontact._case.box import Box
 from firecontact._case.box_fit import BoxFit, box_warnings
 from firecontact._case.case import Case
 from firecontact._case.fitting import misses_phase_borders
+from firecontact._case.part import Part
 from firecontact._case.slicing import sizes
 from firecontact._problem.origin import Departure, Origin
 from firecontact._problem.problem import Problem
@@ -29,7 +30,9 @@ class CaseOrigin(Origin):
     def __init__(
         self, case: Case, fits: list[BoxFit], problem: Problem, build: Callable[[Case, Comm], Problem]
     ) -> None:
-        self._case, self._fits, self._problem, self._build = case, fits, problem, build
+        self._fits, self._problem, self._build = fits, problem, build
+        # The cells of the case may be freed, now that the problem has its mesh.
+        self._case = replace(case, _shape=case._shape.hollow()) if isinstance(case._shape, Part) else case
         self.warnings = box_warnings(fits)
         self._checksums = self._present_checksums()
         self._fitted: Problem | None = None
@@ -101,7 +104,9 @@ class CaseOrigin(Origin):
             with together(comm):
                 case = self._case._fitted(self._fits) if comm.rank == 0 else None
             hollow = comm.bcast(case and case._hollow())
-            self._markers_agree = hollow._shape.boundaries.markers == self._case._shape.boundaries.markers
+            self._markers_agree = (
+                hollow._shape.boundaries.markers.items() >= self._case._shape.boundaries.markers.items()
+            )
             self._fitted = self._build(case or hollow, comm)
         if changes and not self._markers_agree:
             raise InputError(f"`{next(iter(changes))}` has been changed since the case was read")

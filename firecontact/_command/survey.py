@@ -49,7 +49,7 @@ class Survey:
             ("cells", simplices + split),
             ("vertices", f"{np.count_nonzero(np.bincount(mesh.cells.ravel())):,}"),
             ("extent", _extent(mesh.bounds)),
-            (_MEASURES[d], f"{_sizes(mesh.points[mesh.cells]).sum():.6g}"),
+            (_MEASURES[d], f"{sizes(mesh.points[mesh.cells]).sum():.6g}"),
             ("pieces", f"{piece_count(len(mesh.cells), skin.joints):,}"),
             *(("note", note) for note in mesh.notes),
         ]
@@ -128,7 +128,7 @@ class Survey:
 
         def on_boundary(place: str, entry: SupportEntry | TractionEntry | ContactEntry, text: str) -> Mark:
             facets = part.facets_of(entry.markers)
-            size = f"{_MEASURES[part.dimension - 1]} {_sizes(part.points[part.facets[facets]]).sum():.6g}"
+            size = f"{_MEASURES[part.dimension - 1]} {sizes(part.points[part.facets[facets]]).sum():.6g}"
             rows.append((place, entry.name, size, text))
             return Mark(f"{place}: {entry.name}", facets=facets)
 
@@ -156,7 +156,7 @@ class Survey:
 
     def _materials(self, case: Case, part: Part) -> list[Mark]:
         owners, marks, rows = case._filling.owners(*part.cell_data()), [], []
-        sizes = _sizes(part.points[part.cells])
+        sizes = sizes(part.points[part.cells])
         for index, entry in enumerate(case._filling.materials):
             if np.isnan(entry.values[0]):
                 rows.append((entry.place, "void", ""))
@@ -180,18 +180,13 @@ def _drawable(case: Case) -> tuple[Part, int, list[str]]:
         except InputError as error:
             # The picture helps to find the piece.
             part, warnings = shape, [f"solving would stop: {error}"]
-        return part, part.cell_count, warnings
+        return part, part.cell_count, warnings + box_warnings(case._fits or [])
     factor = max((shape.cell_count / _MOST_BOX_CELLS) ** (1 / shape.dimension), 1)
     mesh = Box(shape.size, tuple(max(int(count / factor), 1) for count in shape.cells)).mesh()
     part = make_part(mesh, np.ones(len(mesh.cells), dtype=bool), region_catalogue(mesh).mark([]), [])
     coarser = [f"the picture and the materials' shares are those of {part.cell_count:,} cells"] if factor > 1 else []
-    return part, shape.cell_count, coarser
-
-
-def _sizes(corners: np.ndarray) -> np.ndarray:
-    """Return the length, area or volume of each simplex."""
-    edges = corners[:, 1:] - corners[:, :1]
-    return np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))) / (1, 1, 2, 6)[edges.shape[1]]
+    fits = [] if coarser else cell_fits(case._filling, part.points[part.cells], part.cell_markers)
+    return part, shape.cell_count, coarser + box_warnings(fits)
 
 
 def _extent(bounds: np.ndarray) -> str:
@@ -210,7 +205,7 @@ def _counted(count: int, noun: str) -> str:
 
 def _set_row(group: NamedSet, corners: np.ndarray, noun: str) -> tuple[str, ...]:
     bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
-    size = f"{_MEASURES[corners.shape[1] - 1]} {_sizes(corners).sum():.6g}"
+    size = f"{_MEASURES[corners.shape[1] - 1]} {sizes(corners).sum():.6g}"
     return _title(group), _counted(len(corners), noun), size, _extent(bounds)
 
 

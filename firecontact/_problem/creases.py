@@ -62,6 +62,11 @@ class Ridges:
         is_edge |= self._in_irregular_runs(self._is_blunt & ~is_edge)
         return is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)
 
+    def faces_of_prisms(self) -> np.ndarray:
+        """Mark the facets (f) of the plane patches beside a blunt kink that stands alone, or in an irregular run."""
+        is_edge = self._stands_alone(self._is_blunt) | self._in_irregular_runs(self._is_blunt)
+        return np.isin(self._patch, self._planes[is_edge & self._is_blunt & (abs(self.kink) > LEAST_KINK)])
+
     def fans(self, is_edge: np.ndarray) -> np.ndarray:
         """Number the corners (f, d) so that those at one vertex are equal, unless marked ridges (r) part them."""
         count, d = self._vertices.shape
@@ -69,9 +74,14 @@ class Ridges:
         return _groups(count * d, corners[:, 0].ravel(), corners[:, 1].ravel()).reshape(count, d)
 
     @cached_property
+    def _patch(self) -> np.ndarray:
+        """The number of the plane patch that each facet (f) belongs to."""
+        return _groups(len(self._vertices), *self.facets[self._is_coplanar].T)
+
+    @cached_property
     def _planes(self) -> np.ndarray:
-        """For the two facets of each ridge (r, 2), the number of the plane patch that they belong to."""
-        return _groups(len(self._vertices), *self.facets[self._is_coplanar].T)[self.facets]
+        """The patches (r, 2) on the two sides of each ridge."""
+        return self._patch[self.facets]
 
     @cached_property
     def _ends(self) -> np.ndarray:
@@ -104,14 +114,13 @@ class Ridges:
         edges = self._points[:, 1:] - self._points[:, :1]
         is_2d = edges.shape[1] == 1
         sizes = np.linalg.norm(edges[:, 0] if is_2d else np.cross(edges[:, 0], edges[:, 1]) / 2, axis=1)
-        patch_of_facet = _groups(count, *self.facets[self._is_coplanar].T)
         ends = self._points[self.facets[may_be_curved, :1], self.corners[may_be_curved, 0]]
         lengths = np.ones(len(ends)) if is_2d else np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
         length = np.bincount(kink_of, lengths)
         angles = np.bincount(kink_of, lengths * abs(self.kink[may_be_curved])) / length
-        widths = np.bincount(patch_of_facet, sizes)[patches] / length[:, None]
+        widths = np.bincount(self._patch, sizes)[patches] / length[:, None]
         # Single triangles fold as they happen to lie, so in 3D only plane strips can show a prism.
-        is_strip = is_2d | (np.bincount(patch_of_facet, minlength=count) > 1)
+        is_strip = is_2d | (np.bincount(self._patch, minlength=count) > 1)
         is_irregular = np.zeros(len(self.kink), dtype=bool)
         is_irregular[may_be_curved] = irregular_kinks(patches, angles, widths, is_strip)[kink_of]
         return is_irregular

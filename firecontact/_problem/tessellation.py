@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from firecontact._problem.creases import CREASE_COSINE
+from firecontact._problem.creases import CREASE_COSINE, Ridges
 from firecontact._problem.geometry import dot, unit
 from firecontact._problem.smooth import SmoothSurface, smooth_groups
 from firecontact._readers.simplices import row_numbers
@@ -39,7 +39,8 @@ class Tessellation(SmoothSurface):
 
         mean = _safe_unit(_sum_by(vertices, own))
         planar = _all_by(vertices, np.linalg.norm(own - mean, axis=2) < _SAME_NORMAL)
-        in_a_flat = np.repeat(_flats(corners, vertices, normal, np.any(planar, axis=1))[:, None], 3, axis=1)
+        seeds = np.any(planar, axis=1) | Ridges(corners, vertices, normal).faces_of_prisms()
+        in_a_flat = np.repeat(_flats(corners, vertices, normal, seeds)[:, None], 3, axis=1)
         # The tip of a cone is a corner of the tool, although no two of its triangles meet at a sharp edge.
         one_fan = np.bincount(fans.ravel())[fans] == np.bincount(vertices.ravel())[vertices]
         steep = (np.bincount(vertices.ravel())[vertices] >= 8) & (dot(own, mean) < _HALF_CREASE_COSINE)
@@ -82,7 +83,7 @@ def _flats(corners: np.ndarray, vertices: np.ndarray, normal: np.ndarray, seeds:
     """Mark the triangles of the flat faces.
 
     Triangles in one plane may also be a strip of a cylinder. They are a flat face if one of them is among the `seeds`,
-    which have a vertex within the plane, or if they are far larger than each such patch that they meet smoothly.
+    which are known to be flat, or if they are far larger than each such patch that they meet smoothly.
     """
     numbers = row_numbers(np.sort(vertices[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1))
     order = np.argsort(numbers, kind="stable")

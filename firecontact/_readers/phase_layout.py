@@ -48,9 +48,12 @@ def _are_labels(line: np.ndarray, rest: np.ndarray) -> bool:
 
 
 def _are_totals(line: np.ndarray, rest: np.ndarray) -> bool:
-    """Totals are the sums of the rest, and some of them are no phase of it."""
+    """Totals are the sums of the rest, and some of them are no phase of it. Layers 1, 2, 3 are none."""
     is_large = min(len(line), len(rest) + 1) >= _LEAST_LENGTH
-    return bool(is_large and np.array_equal(line, rest.sum(axis=0)) and not np.isin(line, rest).all())
+    is_layered = not np.ptp(rest, axis=1).any()
+    return bool(
+        is_large and not is_layered and np.array_equal(line, rest.sum(axis=0)) and not np.isin(line, rest).all()
+    )
 
 
 def _is_list_of_points(grid: np.ndarray) -> bool:

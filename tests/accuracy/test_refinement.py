@@ -66,7 +66,7 @@ def test_new_cells_inherit_materials_loads_and_markers(d):
 
 
 def test_a_target_past_the_memory_keeps_the_best_result(monkeypatch):
-    monkeypatch.setattr(limits, "machine_memory", lambda: 6 * 10**7)
+    monkeypatch.setattr(limits, "machine_memory", lambda: 4 * 10**8)
     solution = certified(paper_model(2, 16), "JM", accuracy=1e-4)
     assert not solution.converged and "memory" in solution.message and "near (" in solution.message
     assert solution.bound.guaranteed and solution.bound.stress == min(entry.bound for entry in solution.bound.rounds)

@@ -43,9 +43,9 @@ def test_a_wall_that_is_thinner_than_its_sagitta_follows_the_circle(counts):
     assert on_side(finer, 13)[:, 1] == pytest.approx(0, abs=1e-12)
     if len(counts) == 3:
         assert on_side(finer, 16)[:, 2] == pytest.approx(0.3, abs=1e-12)
-    # Folded cells would add to the volume.
-    volume = np.pi / 4 * (outer**2 - 1) * 0.3 ** (len(counts) - 2)
-    assert 0.97 * volume < fd.assemble(1 * fd.dx(finer)) < 1.03 * volume
+    # Folded cells would add to the volume, and not to what the surface encloses.
+    enclosed = fd.assemble(fd.dot(fd.SpatialCoordinate(finer), fd.FacetNormal(finer)) * fd.ds) / len(counts)
+    assert fd.assemble(1 * fd.dx(finer)) == pytest.approx(enclosed)
     assert worst_aspect(finer) < 5 * worst_aspect(mesh)
 
 

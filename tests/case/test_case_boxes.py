@@ -66,7 +66,7 @@ def test_clipping_agrees_with_qhull(d):
     [
         ("traction.0.boundary={box=[[0.3,1],[0.46,1]]}", "length 0.16, and its whole facets have 0.25"),
         ("body_force.0={value=[0,-1e-3],box=[[0,0],[0.3,2]]}", "area 0.3, and its whole cells have 0.3125"),
-        ("material.1={void=true,box=[[0.25,0.25],[0.5,0.55]]}", "area 0.075, and its whole cells have 0.07812"),
+        ("material.1={void=true,box=[[0.25,0.25],[0.5,0.55]]}", "area 0.075, and its whole cells have 0.0781"),
         ("material.1={young=2,poisson=0,box=[[0,0.09],[1,0.215]]}", "have 0.125, with 0.07 in only one of the two"),
         ("traction.0.boundary={box=[[-0.02,0.98],[0.5,1.02]]}", None),
         ("material.1={young=2,poisson=0,box=[[-1,0.25],[2,0.501]]}", None),

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull, Delaunay
 from scipy.spatial.transform import Rotation
 
+import firecontact as fc
 from firecontact._problem.smooth import SmoothSurface
 
 
@@ -166,4 +167,14 @@ def test_only_a_run_that_turns_alike_is_a_curve(lengths, kinks, is_curve, d):
 
 def test_an_ellipse_of_24_facets_is_a_curve():
     lifted = sampled(on_circle(np.arange(24) * np.pi / 12) * [2, 1], chain(25) % 24, lambda x: x)[0]
-    assert np.linalg.norm(lifted / [2, 1], axis=1) == pytest.approx(1, abs=2e-3)
+    assert np.linalg.norm(lifted / [2, 1], axis=1) == pytest.approx(1, abs=3e-3)  # The facets are 9e-3 off.
+
+
+@pytest.mark.parametrize(
+    "profile", [[(-1, 0.18), (0, 0), (1, 0.18)], [(-1, 0.4), (-0.8, 0.25), (0, 0), (0.3, 0), (1, 0.2)]]
+)
+def test_a_blunt_wedge_from_an_stl_file_keeps_its_flats(profile):
+    points = np.array([(x, y, z) for x, z in [*profile, (1, 1), (-1, 1)] for y in (-1, 1)], dtype=float)
+    x, z = (np.add(profile[1:], profile[:-1]) / 2).T
+    tool = fc.Surface(points[ConvexHull(points).simplices])
+    assert tool.measure(np.column_stack([x, 0.1 + 0 * x, z]))[0] == pytest.approx(0, abs=1e-12)

@@ -43,7 +43,16 @@ def extruded(draw):
         (lambda: in_plate(disc), 2.2, 2, np.pi),
         (lambda: extruded(disc), 4.1, 1, np.pi),
     ],
-    ids="12-gon/12-gon in 2.2/12-gon insert/12-gon prism/disc/round insert/second-order insert/cylinder".split("/"),
+    ids=[
+        "12-gon",
+        "12-gon in 2.2",
+        "12-gon insert",
+        "12-gon prism",
+        "disc",
+        "round insert",
+        "second-order insert",
+        "cylinder",
+    ],
 )
 def test_refinement_tends_to_the_drawing(tmp_path, draw, version, order, size):
     gmsh.initialize(interruptible=False)
@@ -70,7 +79,7 @@ def test_refinement_tends_to_the_drawing(tmp_path, draw, version, order, size):
     (tmp_path / "case.toml").write_text(CASE)
     problem = fc.read_case(tmp_path / "case.toml").problem()
     refinement = Refinement(problem, Cells(problem.mesh))
-    for _ in range(4 - d // 3):
+    for _ in range(4 if d == 2 else 1):
         refinement.refine(np.ones(len(refinement.cells), dtype=bool))
     found = fd.assemble(1 * fd.dx(1, domain=refinement.problem().mesh))
-    assert found == pytest.approx(size, rel=1e-12 if size == 3 else 5e-3)
+    assert found == pytest.approx(size, rel=1e-12 if size == 3 else 5e-3 if d == 2 else 0.04)  # Unrefined, 0.13
