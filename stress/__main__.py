@@ -128,7 +128,8 @@ def main() -> int:
         choose_seeds(first if arguments.first is None else arguments.first, arguments.cases or 1000, arguments.family)
     ]
     runs += [choose_seeds(FIRST_SHAPE_SEED, 200)] * is_default
-    return int(not all([_passes(seeds, arguments.ranks, arguments.jobs) for seeds in runs]))
+    verdicts = [_passes(seeds, arguments.ranks, arguments.jobs) for seeds in runs]
+    return int(not all(verdicts))
 
 
 def _passes(seeds: list[int], fixed_ranks: int | None, jobs: int) -> bool:

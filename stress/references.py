@@ -14,7 +14,7 @@ from stress.grids import Grid
 
 @dataclass(frozen=True)
 class Reference:
-    """The exact strain energy lies between `energy` and that times 1 + `slack`. `stress(mesh)` is UFL, if it is known."""
+    """The exact strain energy is `energy`, or up to the share `slack` more. `stress(mesh)` is UFL, if it is known."""
 
     energy: float
     stress: Callable[[Any], Any] | None = None

@@ -1,4 +1,4 @@
-"""Coarse parts that `accuracy` must refine to their true shape. Each comes with an answer that the solver had no part in.
+"""Coarse parts that `accuracy` must refine to their true shape. Each comes with an independent answer.
 
 A family writes a case file and its mesh into a folder, as a user would.
 """
@@ -129,7 +129,7 @@ def _block_mesh(dice: Dice, folder: Path) -> dict[str, Any]:
 
 
 def boxed_layer(dice: Dice, folder: Path) -> Part:
-    """A column with a layer whose box misses the mesh lines, pressed by a wall. Without Poisson's effect, it is a spring."""
+    """A wall presses a column with a layer whose box misses the mesh lines. With ν = 0, those are springs in series."""
     d, low = dice.dimension, dice.between(0.05, 0.7)
     high, young = low + dice.scale(0.02, 0.28), dice.scale(1e-3, 1e3)
     case = write_case(

@@ -8,10 +8,12 @@ import numpy as np
 
 from firecontact._case import Case
 from firecontact._case.box import Box
+from firecontact._case.box_fit import box_warnings, cell_fits
 from firecontact._case.part import Part, make_part
 from firecontact._case.pieces import piece_count, settle
 from firecontact._case.sets import boundary_catalogue, find_skin, region_catalogue
 from firecontact._case.sides import ContactEntry, SupportEntry, TractionEntry
+from firecontact._case.slicing import sizes
 from firecontact._command.outlines import obstacle_outline
 from firecontact._command.panels import MapPanel, Mark, MeshPanel
 from firecontact._readers.elements import NamedSet, point_text
@@ -156,13 +158,13 @@ class Survey:
 
     def _materials(self, case: Case, part: Part) -> list[Mark]:
         owners, marks, rows = case._filling.owners(*part.cell_data()), [], []
-        sizes = sizes(part.points[part.cells])
+        volumes = sizes(part.points[part.cells])
         for index, entry in enumerate(case._filling.materials):
             if np.isnan(entry.values[0]):
                 rows.append((entry.place, "void", ""))
                 continue
             text = "E = {:g}, ν = {:g}".format(*entry.values)
-            rows.append((entry.place, text, f"{_MEASURES[part.dimension]} {sizes[owners == index].sum():.6g}"))
+            rows.append((entry.place, text, f"{_MEASURES[part.dimension]} {volumes[owners == index].sum():.6g}"))
             marks.append(Mark(f"{entry.place}: {text}", cells=np.flatnonzero(owners == index)))
         self.table("Materials", rows)
         return marks

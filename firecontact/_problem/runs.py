@@ -11,6 +11,8 @@ from scipy.sparse.csgraph import connected_components
 _EVEN = 1.1
 # A kink fits the curvature of its two neighbours if it is off by less than this share, or than this angle.
 _FITTING_SHARE, _FITTING_ANGLE = 0.15, np.radians(1)
+# That holds from so many inner kinks on. Fewer fit more easily by chance, and must do so more closely in proportion.
+_LONG_RUN = 8
 
 
 def irregular_kinks(patches: np.ndarray, angles: np.ndarray, widths: np.ndarray, is_strip: np.ndarray) -> np.ndarray:
@@ -39,8 +41,9 @@ def irregular_kinks(patches: np.ndarray, angles: np.ndarray, widths: np.ndarray,
     log_curvature, own, other = np.log(angles / widths.mean(axis=1)), np.append(first, second), np.append(second, first)
     is_inner = np.bincount(own, minlength=count) == 2
     expected = np.exp(np.bincount(own, log_curvature[other] / 2, count) * is_inner) * widths.mean(axis=1)
-    fits = is_inner & (abs(angles - expected) < np.maximum(_FITTING_SHARE * angles, _FITTING_ANGLE))
-    is_smooth = 2 * np.bincount(run, fits) > np.bincount(run, is_inner)
+    inner_kinks = np.bincount(run, is_inner)
+    allowed = np.maximum(_FITTING_SHARE * angles, _FITTING_ANGLE) * np.minimum(inner_kinks / _LONG_RUN, 1)[run]
+    is_smooth = 2 * np.bincount(run, is_inner & (abs(angles - expected) < allowed)) > inner_kinks
     return (is_chain & ~has_arc & ~is_smooth)[run]
 
 

@@ -171,7 +171,7 @@ def test_an_ellipse_of_24_facets_is_a_curve():
 
 
 @pytest.mark.parametrize(
-    "profile", [[(-1, 0.18), (0, 0), (1, 0.18)], [(-1, 0.4), (-0.8, 0.25), (0, 0), (0.3, 0), (1, 0.2)]]
+    "profile", [[(-1, 0.18), (0, 0), (1, 0.18)], [(-1, 0.4), (-0.8, 0.25), (0, 0), (0.3, 0), (1, 0.4)]]
 )
 def test_a_blunt_wedge_from_an_stl_file_keeps_its_flats(profile):
     points = np.array([(x, y, z) for x, z in [*profile, (1, 1), (-1, 1)] for y in (-1, 1)], dtype=float)
