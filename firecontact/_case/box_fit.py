@@ -125,7 +125,9 @@ def facet_fits(part: Part, boxes: dict[Key, str]) -> list[BoxFit]:
         is_selected = np.isin(part.facet_markers, part.boundaries.markers.get(key, ()))
         parts, parents = clipped(corners, np.array(key), near)
         asked, selected = np.bincount(parents, sizes(parts), len(areas)), areas * is_selected
-        is_margin = ~faces_alike(normals, normals[is_selected])
+        is_margin = (asked > 0) & ~is_selected
+        if is_margin.any():
+            is_margin &= ~faces_alike(normals, normals[is_selected])
         margin = asked[is_margin].sum()
         if not 0 < margin <= _MARGIN * selected.sum():
             margin, is_margin = 0.0, np.zeros(len(areas), dtype=bool)

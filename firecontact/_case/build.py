@@ -11,6 +11,7 @@ from mpi4py import MPI
 from firecontact._case.box import Box
 from firecontact._case.box_fit import cell_fits
 from firecontact._case.case import Case
+from firecontact._case.drawing import nodes_from_entities
 from firecontact._case.filling import Filling
 from firecontact._case.groups import Markers
 from firecontact._case.origin import CaseOrigin
@@ -25,7 +26,7 @@ from firecontact._problem.surface_obstacle import Surface
 from firecontact._readers.files import blame
 from firecontact._runtime import limits
 from firecontact._runtime.errors import InputError, ModelWarning
-from firecontact._runtime.parallel import together
+from firecontact._runtime.parallel import on_root, together
 from firecontact._runtime.types import Comm, Function, Mesh
 
 _OBSTACLES: dict[str, type[Obstacle]] = {
@@ -55,6 +56,7 @@ def build_problem(case: Case, comm: Comm) -> Problem:
     with together(comm):
         if comm.rank == 0:
             shape, found = _settled(case, one_machine)
+    curved_nodes = on_root(comm, lambda: _curved_nodes(shape))
     present, regions_present = comm.bcast(_markers(shape))
     warn(domain.notes + found + case._sides.warnings)
     mesh = build_mesh(shape, comm)
@@ -87,7 +89,7 @@ def build_problem(case: Case, comm: Comm) -> Problem:
         boundary_names=shape.boundaries.names,
         probes=_probes(case, regions_present),
         steps=steps,
-        curved_nodes=shape.curved_nodes if isinstance(shape, Part) else None,
+        curved_nodes=curved_nodes,
         mesh_order=shape.mesh_order if isinstance(shape, Part) else 1,
         rounding=domain.rounding,
     )
@@ -110,6 +112,12 @@ def _settled(case: Case, one_machine: bool) -> tuple[Box | Part, list[str]]:
         if message := limits.check_memory(shape.cell_count, memory, limits.machine_memory()):
             found.append(message)
     return shape, [f"{domain.size_key}: {message}" for message in found]
+
+
+def _curved_nodes(shape: Box | Part) -> np.ndarray | None:
+    if isinstance(shape, Box):
+        return None
+    return shape.curved_nodes if shape.entities is None else nodes_from_entities(shape.entities)
 
 
 def _markers(shape: Box | Part) -> tuple[set[int], set[int]]:

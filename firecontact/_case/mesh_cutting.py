@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from firecontact._case.curved_nodes import curved_nodes, on_edges
+from firecontact._case.curved_nodes import Entities, nodes_from_second_order, on_edges
 from firecontact._case.domain import Whole
+from firecontact._case.drawing import nodes_from_entities
 from firecontact._case.sets import facets_of_node_sets, find_skin, nearness
 from firecontact._case.skeleton import Skeleton
 from firecontact._case.slicing import crossing_edges, split
@@ -46,7 +47,8 @@ class _Cutter:
         self._whole, mesh = whole, whole.mesh
         skin = find_skin(mesh.points, mesh.cells)
         self._first = first = Skeleton.of(mesh.points, mesh.cells, whole.cell_markers, skin)
-        vertices, nodes = first.vertices_apart(first.sheet), curved_nodes(mesh, first)
+        vertices, nodes = first.vertices_apart(first.sheet), nodes_from_second_order(mesh, first.facets)
+        nodes = nodes_from_entities(Entities.of(mesh, first)) if nodes is None else nodes
         self._surface = SmoothSurface(first.corners, vertices, first.normal, nodes, rounding)
         self._near = nearness(mesh.bounds)
         self._is_curved = (np.linalg.norm(self._surface.above_edges(), axis=2) > self._near.min() * 1e-3).any(axis=1)

@@ -58,8 +58,11 @@ class CaseOrigin(Origin):
             found.append(Departure(f"{worst.place} {worst.sizes}{others}", voids_guarantee=True))
         if (share := self._share_in_other_phase) is not None:
             size = f"about {share:.1%}" if share >= 0.001 else "under 0.1%"
-            text = f"the pixels of the phase map miss the mesh lines, so that {size} of the body takes another phase"
-            found.append(Departure(text, voids_guarantee=True))
+            text = (
+                "the figures are for the phases at the cells' centroids. The pixels of the map miss the mesh lines, so "
+                f"{size} of the body has another phase there"
+            )
+            found.append(Departure(text, voids_guarantee=False))
         for fit in self._fits:
             if fit.margin:
                 size = f"the {fit.measure} {fit.margin:.3g}"

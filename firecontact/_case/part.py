@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from firecontact._case.curved_nodes import Entities, nodes_from_second_order
 from firecontact._case.groups import Groups, Key, Markers
 from firecontact._case.sets import area_vectors, boundary_catalogue, find_skin
 from firecontact._case.skeleton import Skeleton
@@ -18,6 +19,7 @@ class Part:
 
     `owners` holds the cell of each facet, and `joints` a row of two cells for each inner facet. `bounds` are the lowest
     and the highest corner of the mesh with its void cells. `curved_nodes` and `mesh_order` are as in a Problem.
+    Without such nodes, the `entities` of the file may yield some.
     """
 
     points: np.ndarray
@@ -32,6 +34,7 @@ class Part:
     bounds: np.ndarray
     curved_nodes: np.ndarray | None = None
     mesh_order: int = 1
+    entities: Entities | None = None
 
     @property
     def dimension(self) -> int:
@@ -61,7 +64,7 @@ class Part:
     def hollow(self) -> "Part":
         """Return the part without its arrays, which is all that the ranks after the first need."""
         arrays = ("points", "cells", "cell_markers", "facets", "facet_markers", "owners", "joints")
-        return replace(self, **{name: getattr(self, name)[:0].copy() for name in arrays})
+        return replace(self, entities=None, **{name: getattr(self, name)[:0].copy() for name in arrays})
 
 
 def centroids(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -84,11 +87,11 @@ def make_part(
     cells = mesh.cells[solid]
     skin = find_skin(mesh.points, cells)
     facet_markers, boundaries = boundary_catalogue(mesh, solid, skin, used, facing).mark(used)
-    nodes = None
+    nodes, entities = None, None
     if len(mesh.middles) or mesh.entity_facets is not None:
-        from firecontact._case.curved_nodes import curved_nodes  # It loads SciPy, which a box does without.
-
-        nodes = curved_nodes(mesh, Skeleton.of(mesh.points, cells, regions[0][solid], skin))
+        skeleton = Skeleton.of(mesh.points, cells, regions[0][solid], skin)
+        nodes = nodes_from_second_order(mesh, skeleton.facets)
+        entities = Entities.of(mesh, skeleton) if nodes is None else None
     # Nodes that no cell uses, such as the centres of arcs and mid-edge nodes, are dropped.
     kept = np.bincount(cells.ravel(), minlength=len(mesh.points)) > 0
     renumbered = np.cumsum(kept) - 1
@@ -104,5 +107,6 @@ def make_part(
         boundaries=boundaries,
         bounds=mesh.bounds,
         curved_nodes=nodes,
+        entities=entities,
         mesh_order=2 if len(mesh.middles) else 1,
     )

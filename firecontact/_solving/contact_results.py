@@ -65,8 +65,8 @@ class EntryResults:
         self.gaps, self.held = self._least_at_nodes(self._gaps), self._at_nodes(self._is_held) > 0
         self._forces, self.on_supports = self._pressing, np.zeros(facets.points.shape)
         if self.held.any() and self._contact.force is None and not isinstance(self._contact.obstacle, Against):
-            touches = self.held & (self.gaps <= 1e-9 * facets.diameter[:, None])
-            passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing), touches).ravel()
+            passed = _force_at_supports(facets, self.pair.node, self._at_nodes(self._pressing)) * self.held
+            passed = (passed * (self.gaps <= 1e-9 * facets.diameter[:, None])).ravel()
             held = frames.of(facets.nodes.ravel()).held
             # The parts of a rigid obstacle's footprint are the nodes, followed by any spots.
             self._forces = self._pressing + np.pad(passed, (0, len(point) - len(passed)))
@@ -272,11 +272,10 @@ def contact_surface(
     )
 
 
-def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray, is_held: np.ndarray) -> np.ndarray:
-    """Return the forces (f, n) of the pressure on the touching nodes that supports hold, given the `force` on the rest.
+def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray) -> np.ndarray:
+    """Return the moments (f, n) of the pressure field that has the given forces as its moments where they press.
 
-    Such a node passes its part of the pressure on to the support, so the solver finds no force there. The pressure is
-    the field that has the given forces as its moments, and at a held node the mean of the facet's pressed ones.
+    A node that a support holds passes its part of the pressure on to the support, so the solver finds no force there.
     """
     pressed = force > 0
     if not pressed.any():
@@ -284,12 +283,10 @@ def _force_at_supports(facets: Facets, point: np.ndarray, force: np.ndarray, is_
     _, slot = np.unique(point[pressed], return_inverse=True)
     index = np.zeros(force.shape, dtype=int)
     index[pressed] = slot
-    mean = pressed / np.maximum(pressed.sum(axis=1, keepdims=True), 1)
-    to_all_nodes = np.eye(force.shape[1]) * pressed[:, None] + is_held[:, :, None] * mean[:, None]
-    mass = facets.mass * facets.area[:, None, None] @ to_all_nodes
+    mass = facets.mass * facets.area[:, None, None]
     pair = pressed[:, :, None] & pressed[:, None, :]
     rows, columns = (np.broadcast_to(ends, pair.shape)[pair] for ends in (index[:, :, None], index[:, None, :]))
     pressure = np.atleast_1d(
         spsolve(sparse.csc_array((mass[pair], (rows, columns))), np.bincount(slot, force[pressed]))
     )
-    return np.maximum(np.einsum("fij,fj->fi", mass, pressure[index] * pressed), 0) * is_held
+    return np.maximum(np.einsum("fij,fj->fi", mass, pressure[index] * pressed), 0)

@@ -23,8 +23,8 @@ def recovered_pressure(
 ) -> np.ndarray:
     """Return the pressure (v) at the vertices. It has the sign and the total force of the `means` (v) on the `areas`.
 
-    Only facets (f) that the other side covers whole take part. The mean of a vertex (v) that a support holds is a mere
-    guess, so the fit replaces it. A vertex keeps its mean if the contact ends nearby, or if the pressure is not smooth.
+    Only facets (f) that the other side covers whole take part. A vertex keeps its mean if the contact ends nearby, or
+    if the pressure is not smooth. The mean of a vertex (v) that a support holds lacks a part, and enters no fit.
     """
     if not (is_covered.any() and means.any()):
         return means
@@ -32,16 +32,16 @@ def recovered_pressure(
     hat_areas, centroids, normals = _hats(facets, is_covered)
     is_sound = (means > 0) & (abs(hat_areas - areas) < _ROUNDING * areas)
     is_off_centre = np.linalg.norm(centroids - positions, axis=1) > _ROUNDING * facets.diameter.min()
-    targets = np.flatnonzero(is_sound & (is_off_centre | is_held))
+    targets = np.flatnonzero(is_sound & is_off_centre & ~is_held)
     if not len(targets):
         return means
     row, neighbour = _patches(facets.vertex_table[1][is_covered], targets, is_held)
     tangents = local_axes(normals[targets])[:, 1:]
     offsets = np.einsum("pai,pi->pa", tangents[row], centroids[neighbour] - positions[targets[row]])
-    at_vertex, slope, roughness = _linear_fits(row, offsets, means[neighbour], len(targets))
+    slope, roughness = _linear_fits(row, offsets, means[neighbour], len(targets))
 
     own_offsets = np.einsum("tai,ti->ta", tangents, centroids[targets] - positions[targets])
-    change = np.where(is_held[targets], at_vertex - means[targets], -dot(slope, own_offsets))
+    change = -dot(slope, own_offsets)
     trust = np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1)
     trust[row[~is_sound[neighbour]]] = 0
     pressure = means.copy()
@@ -64,23 +64,20 @@ def _hats(facets: Facets, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
 
 
 def _patches(vertex: np.ndarray, targets: np.ndarray, is_held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each of the targets, by its index, with the free vertices up to two facets away, or three if it is held."""
+    """Pair each of the targets, by its index, with the free vertices up to two facets away."""
     count, d = vertex.shape
     of_facet = sparse.csr_array(
         (np.ones(vertex.size), (np.repeat(np.arange(count), d), vertex.ravel())), shape=(count, len(is_held))
     )
     ring = sparse.csr_array(of_facet.T @ of_facet)
-    two_rings = ring[targets] @ ring
-    row, neighbour = (two_rings + sparse.csr_array(two_rings.multiply(is_held[targets, None])) @ ring).nonzero()
+    row, neighbour = (ring[targets] @ ring).nonzero()
     return row[~is_held[neighbour]], neighbour[~is_held[neighbour]]
 
 
-def _linear_fits(
-    row: np.ndarray, offsets: np.ndarray, values: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _linear_fits(row: np.ndarray, offsets: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Fit a linear function to the `values` (p) at the `offsets` (p, a) of each of so many rows, by least squares.
 
-    Returns its value at zero, its slope (count, a), and its residual as a share of the spread of the values.
+    Returns its slope (count, a), and its residual as a share of the spread of the values.
     With no point to spare, that share is 1.
     """
     points = np.bincount(row, minlength=count)
@@ -93,4 +90,4 @@ def _linear_fits(
     residual, spread = average @ (values - dot(slope[row], offsets)) ** 2, average @ values**2
     is_tested = (points > width + 1) & (spread > 0)
     roughness = np.sqrt(np.divide(residual, spread, out=np.ones(count), where=is_tested))
-    return level - dot(slope, centre), slope, roughness
+    return slope, roughness

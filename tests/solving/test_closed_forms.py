@@ -38,15 +38,15 @@ def test_order_of_convergence(element, orders):
 
 
 @pytest.mark.parametrize("element", ["P2", "JM"])
-def test_the_pressure_has_order_2_up_to_a_free_and_a_held_rim(element):
+def test_the_pressure_has_order_2_up_to_a_free_rim(element):
     errors = []
     for cells in (16, 32):
         contact = solve(manufactured(cells)[0], element, enforcement="exact").contact
         y = contact.points[:, 1]
         exact = 0.01 * (1 + y) * (1.2 - 0.24 * np.cos(1 + 2 * y) - 0.08 * np.sin(2 - y))
-        errors.append(abs(contact.pressure - exact)[[0, -1]])
+        errors.append(abs(contact.pressure - exact)[y > 0].max())  # A support holds the rim at y = 0.
         assert np.trapezoid(contact.pressure, y) == pytest.approx(-contact.force[0])
-    assert np.log2(np.divide(*errors)).min() > 1.7
+    assert np.log2(np.divide(*errors)) > 1.7
 
 
 def shaken(mesh, seed):
