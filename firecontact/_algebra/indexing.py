@@ -1,7 +1,7 @@
 """Lists of unknowns in distributed vectors and matrices."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -24,7 +24,20 @@ def as_vector(values: np.ndarray, comm: Comm) -> Vec:
 def free_dropped(comm: Comm) -> None:
     """Free the PETSc objects that all ranks have dropped. On several ranks, petsc4py only puts them aside."""
     if comm.size > 1:
+        if comm.size == PETSc.COMM_WORLD.size:
+            _keep_some_garbage()
         PETSc.garbage_cleanup(comm)
+
+
+@cache
+def _keep_some_garbage() -> None:
+    """Leave each rank one object in the garbage of COMM_WORLD that no clean-up can free. Collective on that.
+
+    When PETSc 3.26 ends, only the ranks that have such garbage enter a last collective clean-up, and they would wait
+    for the others for ever. Here no two neighbouring ranks drop the same object.
+    """
+    pair = [PETSc.IS().create(PETSc.COMM_WORLD) for _ in range(2)]
+    pair[PETSc.COMM_WORLD.rank % 2].incRef()
 
 
 def product(matrix: Mat, x: np.ndarray, transposed: bool = False) -> np.ndarray:
