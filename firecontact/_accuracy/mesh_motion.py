@@ -12,19 +12,21 @@ from scipy import sparse
 from firecontact._algebra.indexing import as_vector, free_dropped, from_local_rows, product
 from firecontact._algebra.ksp import MUMPS, check_solved
 from firecontact._algebra.options import PetscOptions
-from firecontact._runtime.types import Mat, Mesh
+from firecontact._runtime.types import Function, Mat
 
 _PREFIX = "firecontact_motion_"
 
 
-def extended_motion(mesh: Mesh, prescribed: np.ndarray, free: np.ndarray) -> np.ndarray:
+def extended_motion(weights: Function, prescribed: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Return the motion (v, d) of the owned vertices that distorts the cells least. Collective.
 
-    It differs from the `prescribed` one only in the directions on which `free` (v, d, d) projects.
+    It differs from the `prescribed` one only in the directions on which `free` (v, d, d) projects. The `weights` say
+    how much each cell's distortion counts.
     """
+    mesh = weights.function_space().mesh()
     space, comm, d = mesh.coordinates.function_space(), mesh.comm, prescribed.shape[1]
     distortion = fd.inner(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) / fd.CellVolume(mesh)
-    stiffness = fd.assemble(distortion * fd.dx, mat_type="aij").petscmat
+    stiffness = fd.assemble(weights * distortion * fd.dx, mat_type="aij").petscmat
     projection = _block_diagonal(free, stiffness)
     # The directions that are held get equations of their own, with the solution zero.
     scale = stiffness.getDiagonal().array[::d, None, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from firecontact._accuracy.cells import Cells
 from firecontact._accuracy.mesh_motion import extended_motion
-from firecontact._accuracy.rounding import Rounding
+from firecontact._accuracy.rounding import Placement, Rounding
 from firecontact._accuracy.transfer import Transfer
 from firecontact._discrete.nodes import Nodes
 from firecontact._problem.creases import CREASE_COSINE
@@ -18,11 +18,13 @@ from firecontact._readers.elements import point_text
 from firecontact._runtime.errors import SolverError
 from firecontact._runtime.firedrake_internals import reference_nodes
 from firecontact._runtime.mesh_internals import refined
-from firecontact._runtime.parallel import joined
+from firecontact._runtime.parallel import extremes, joined
 
-# A cell that the motion would leave less than the first share of its volume is split, since shorter cells follow a
-# curve more easily. After so many tries the second share will do.
-_GOOD_VOLUME, _LEAST_VOLUME, _MOST_TRIES = 0.5, 0.2, 8
+# A cell that the motion would leave less than this share of its volume gets so many times as stiff, up to so often.
+_GOOD_VOLUME, _STIFFENING, _MOST_STIFFENINGS = 0.5, 8, 4
+# If one still keeps less than this share, all those cells are split, since shorter ones follow a curve more easily.
+# That is tried so many times, or until two tries in a row bring no gain.
+_LEAST_VOLUME, _MOST_TRIES = 0.2, 8
 # After so many tries, facets across which a Function jumps move with the rest.
 _TRIES_WITH_JUMPS = 3
 
@@ -88,26 +90,25 @@ class Refinement:
 
     def _motion(self) -> np.ndarray:
         """Split cells until they can follow the curved sides, and return the motion (v, d) of all local vertices."""
+        worst: list[float] = []
         for tries in range(1, _MOST_TRIES + 1):
             cells, space = self.cells, self.cells.mesh.coordinates.function_space()
-            nodes, placement = (
-                Nodes(space),
-                self._rounding.place(space, self._ancestors, self._corners, not self.jumps_moved),
-            )
-            motion = nodes.spread(extended_motion(cells.mesh, placement.motion, placement.free))
-            corners = cells.corners + motion[nodes.of_cells]
-            kept = np.linalg.det(cells.inverse_jacobian @ (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
-            is_spoiled = ~(kept >= (_GOOD_VOLUME if tries < _MOST_TRIES else _LEAST_VOLUME))
+            placement = self._rounding.place(space, self._ancestors, self._corners, not self.jumps_moved)
+            motion, kept = _gentlest_motion(cells, placement)
+            is_spoiled = ~(kept >= _LEAST_VOLUME)
             is_stuck = cells.total(placement.is_pulled_apart) + cells.total(is_spoiled) * (tries >= _TRIES_WITH_JUMPS)
             if is_stuck and self._rounding.has_jumps and not self.jumps_moved:
                 self.jumps_moved = True
             elif not cells.total(is_spoiled):
                 self.moved = max(cells.comm.allgather(float(np.linalg.norm(placement.motion, axis=1).max(initial=0))))
                 return motion
-            elif tries < _MOST_TRIES:
-                self.refine(is_spoiled)
-        place = min(joined(cells.comm, cells.corners[is_spoiled][:1].mean(axis=1)).tolist())
-        raise SolverError(f"the cells near {point_text(place)} cannot follow the curved side without folding over")
+            else:
+                worst.append(extremes(cells.comm, kept)[0])
+                if tries == _MOST_TRIES or (len(worst) > 2 and max(worst[-2:]) <= max(worst[:-2])):
+                    break
+                self.refine(kept < _GOOD_VOLUME)
+        places = joined(cells.comm, cells.corners[is_spoiled][:1].mean(axis=1)).tolist()
+        raise SolverError(f"the cells near {point_text(min(places))} cannot follow the curved side without folding")
 
     def _curved_nodes(self, of_corners: np.ndarray) -> np.ndarray:
         """Return a node (n, 2, d) for every edge of the outline, given the motion (c, d + 1, d) of all corners."""
@@ -123,3 +124,16 @@ class Refinement:
         above = np.where(is_on_curve[:, None], straight + nodes.spread(placement.motion)[node], midpoints)
         distinct = np.unique(joined(nodes.comm, nodes.ids[node]), return_index=True)[1]
         return joined(nodes.comm, np.stack([midpoints, above], axis=1))[distinct]
+
+
+def _gentlest_motion(cells: Cells, placement: Placement) -> tuple[np.ndarray, np.ndarray]:
+    """Return the motion (v, d) of all local vertices, and the share (c) of its volume that each cell keeps in it."""
+    nodes, weights = Nodes(cells.mesh.coordinates.function_space()), np.ones(len(cells))
+    for _ in range(_MOST_STIFFENINGS):
+        motion = nodes.spread(extended_motion(cells.function(weights), placement.motion, placement.free))
+        corners = cells.corners + motion[nodes.of_cells]
+        kept = np.linalg.det(cells.inverse_jacobian @ (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
+        if not cells.total(kept < _GOOD_VOLUME):
+            break
+        weights[kept < _GOOD_VOLUME] *= _STIFFENING
+    return motion, kept

@@ -15,8 +15,8 @@ from firecontact._runtime.parallel import joined
 from firecontact._runtime.types import FunctionSpace
 
 # Unit normals n that meet at a node hold a direction if Σ n nᵀ has an eigenvalue above a share of its greatest. Flats
-# are exact. Beside a curved side, normals within about 4° count as one, since the fitted ones are no better.
-_HELD_BY_FLATS, _HELD_BESIDE_CURVES = 1e-10, 1e-3
+# are exact. Beside a curved side, normals within about 20° count as one, since coarse fits differ that much.
+_HELD_BY_FLATS, _HELD_BESIDE_CURVES = 1e-10, 0.03
 # A node is pulled apart if it misses its surfaces by more than this share of its way.
 _MISS = 0.05
 
@@ -90,6 +90,11 @@ class Rounding:
         is_held = strengths > np.where(is_on_curve, _HELD_BESIDE_CURVES, _HELD_BY_FLATS)[:, None] * strengths[:, -1:]
         wanted = np.einsum("nia,ni->na", axes, asked - np.einsum("nij,nj->ni", gram, mean))
         motion = mean + np.einsum("nia,na->ni", axes, wanted * is_held / np.where(is_held, strengths, 1))
+        # Whatever that leaves open, no node may leave a flat of the outline.
+        is_flat = self.is_on_outline[first.index] & ~is_curved
+        of_flats = summed(normals[..., None] * normals[..., None, :] * is_flat[:, None, None, None])[is_on_curve]
+        across_flats = np.linalg.pinv(of_flats, _HELD_BY_FLATS, hermitian=True) @ of_flats
+        motion[is_on_curve] -= np.einsum("nij,nj->ni", across_flats, motion[is_on_curve])
         squared_way = summed(heights**2)
         squared_miss = np.einsum("ni,nij,nj->n", motion, gram, motion) - 2 * dot(asked, motion) + squared_way
 

@@ -9,7 +9,7 @@ from firecontact._case.domain import Whole
 from firecontact._case.drawing import nodes_from_entities
 from firecontact._case.sets import facets_of_node_sets, find_skin, nearness
 from firecontact._case.skeleton import Skeleton
-from firecontact._case.slicing import crossing_edges, split
+from firecontact._case.slicing import crossing_edges, sizes, split
 from firecontact._problem.geometry import PointSearch
 from firecontact._problem.smooth import SmoothSurface, edge_midpoints
 from firecontact._readers.elements import NamedSet, point_text
@@ -23,6 +23,10 @@ from firecontact._runtime.errors import InputError
 _SNAP, _LEAST_SNAPPED_VOLUME = 0.25, 0.4
 # The cut fails if following a curved side leaves a cell less than this share of its volume.
 _LEAST_VOLUME = 0.1
+# The mean of the unit normals at a vertex has at least this length unless they differ by over about 2°.
+_SMOOTH = 0.9998
+# A cell that is so many times as long as thick loses its stress to round-off.
+_MOST_STRETCH = 500
 # Halving an edge so many times finds a place on it to rounding.
 _BISECTIONS = 52
 
@@ -34,7 +38,20 @@ def cut_mesh(whole: Whole, planes: list[np.ndarray], rounding: bool) -> Whole:
         for level in levels:
             cutter.snap(axis, level, planes)
             cutter.cut(axis, level)
-    return cutter.result()
+    cut = cutter.result()
+    stretch = _stretch(cut.mesh)
+    if stretch.max() > max(_MOST_STRETCH, _stretch(whole.mesh).max()):
+        place = point_text(cut.mesh.points[cut.mesh.cells[stretch.argmax()]].mean(axis=0))
+        raise InputError(f"a box passes so close to a vertex near {place} that it would leave a sliver")
+    return cut
+
+
+def _stretch(mesh: SimplexMesh) -> np.ndarray:
+    """Return each cell's longest edge over its least height."""
+    corners, d = mesh.points[mesh.cells], mesh.dimension
+    largest = np.max([sizes(np.delete(corners, side, axis=1)) for side in range(d + 1)], axis=0)
+    longest = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3).max(axis=(1, 2))
+    return longest * largest / (d * sizes(corners))
 
 
 class _Cutter:
@@ -68,7 +85,17 @@ class _Cutter:
         share = heights[vertex] / (heights[vertex] - heights[other])
         moves = share[:, None] * (self._points[other] - self._points[vertex])
         across = np.einsum("ni,nij,nj->n", moves, self._held_directions(planes)[vertex], moves)
-        allowed = np.flatnonzero((share < _SNAP) & (across < 1e-14 * (moves**2).sum(axis=1)))
+        may_slide, steps = across < 1e-14 * (moves**2).sum(axis=1), moves.copy()
+        facet, edge = self._facets_at(edges)
+        if self._is_curved[facet].any():
+            # Within a curved side, a vertex slides on the smooth surface, and only along an edge of that side.
+            is_curved = self._is_curved[facet]
+            edge, feet, places = self._on_curved_sides(edges, edge[is_curved], facet[is_curved], axis, level)
+            rows, is_within = np.append(edge, edge + len(edges)), self._is_within_a_curve(planes)
+            moves[rows] = np.tile(places, (2, 1)) - self._points[vertex[rows]]
+            steps[rows] = np.tile(feet, (2, 1)) - self._feet[vertex[rows]]
+            may_slide[rows] = is_within[vertex[rows]]
+        allowed = np.flatnonzero((share < _SNAP) & may_slide)
         allowed = allowed[np.argsort(share[allowed], kind="stable")]
         chosen = allowed[np.unique(vertex[allowed], return_index=True)[1]]
         motion = np.zeros(self._points.shape)
@@ -77,7 +104,23 @@ class _Cutter:
         least = _LEAST_SNAPPED_VOLUME * signed_sizes(self._points, cells)
         while (is_squeezed := signed_sizes(self._points + motion, cells) < least).any():
             motion[cells[is_squeezed]] = 0
-        self._points, self._feet = self._points + motion, self._feet + motion
+        chosen = chosen[motion[vertex[chosen]].any(axis=1)]
+        self._points += motion
+        self._feet[vertex[chosen]] += steps[chosen]
+
+    def _is_within_a_curve(self, planes: list[np.ndarray]) -> np.ndarray:
+        """Mark the vertices (v) that lie on one smooth, curved side alone: on no edge, rim of a set or plane."""
+        facet = np.repeat(self._first_facet, self._facets.shape[1])
+        vertices, means = self._facets.ravel(), np.zeros(self._points.shape)
+        normals = self._surface.at(facet, self._barycentric(facet, self._feet[vertices]))[1]
+        np.add.at(means, vertices, normals / np.bincount(vertices)[vertices, None])
+        is_within = np.linalg.norm(means, axis=1) > _SMOOTH
+        is_within[vertices[~self._is_curved[facet]]] = False
+        for group in self._sets:
+            is_within[_rim(group.members)] = False
+        for axis, levels in enumerate(planes):
+            is_within &= (abs(self._points[:, axis, None] - levels) > self._near[axis]).all(axis=1)
+        return is_within
 
     def _held_directions(self, planes: list[np.ndarray]) -> np.ndarray:
         """Return Σ n nᵀ (v, d, d) over the directions n in which each vertex must not move."""
@@ -152,11 +195,19 @@ class _Cutter:
             share += np.where((positions[:, axis] > level) == starts_above, 1, -1) * 0.5**step
         return edge, feet, positions
 
-    def _rise(self, facet: np.ndarray, feet: np.ndarray) -> np.ndarray:
-        """Return the vectors (n, d) up to the smooth surface, from points on facets of the first skeleton."""
+    def _barycentric(self, facet: np.ndarray, feet: np.ndarray) -> np.ndarray:
+        """Return the coordinates (n, d) of points in the planes of facets of the first skeleton."""
         corners = self._first.corners[facet]
         later = ((feet - corners[:, 0])[:, None] @ np.linalg.pinv(corners[:, 1:] - corners[:, :1]))[:, 0]
-        return self._surface.at(facet, np.column_stack([1 - later.sum(axis=1), later]))[0]
+        return np.column_stack([1 - later.sum(axis=1), later])
+
+    def _rise(self, facet: np.ndarray, feet: np.ndarray) -> np.ndarray:
+        """Return the vectors (n, d) up to the smooth surface over facets of the first skeleton.
+
+        The foot of a vertex that has slid may lie a little beside its facet, whose surface is then continued.
+        """
+        weights = self._barycentric(facet, feet)
+        return (weights[:, None] @ self._first.corners[facet])[:, 0] + self._surface.at(facet, weights)[0] - feet
 
     def result(self) -> Whole:
         """Return the mesh, with a curved node for each edge of its skeleton, so that its new kinks mislead nobody."""

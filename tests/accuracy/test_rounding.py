@@ -75,6 +75,18 @@ def test_a_coat_that_is_no_region_moves_with_its_side_and_the_result_says_so():
     assert low < 1e-10 / 2 / 0.04 * np.pi / 2 < high
 
 
+def test_a_box_that_passes_just_beside_the_vertices_of_a_curved_side():
+    """The vertices slide along the circles, so that the cut leaves no sliver."""
+    beside = 11 * np.cos(np.pi / 4) + 1e-4
+    overrides = [f"material.1={{young=3000,poisson=0.3,box=[[0,0],[{beside},12]]}}", "solver.accuracy=0.9"]
+    case = fc.read_case(ROOT / "tests/data/promises/thin-ring.toml", overrides)
+    solution = fc.Solver(case.problem(), **case.solver).solve()
+    mesh = solution.problem.mesh
+    assert solution.bound.guaranteed and worst_aspect(mesh) < 5 * worst_aspect(case.problem().mesh)
+    assert np.linalg.norm(on_side(mesh, 2), axis=1) == pytest.approx(11)
+    assert abs(on_side(mesh, 2)[:, 0] - beside).min() < 1e-12
+
+
 FAILS_WHEN_FINE = """
     import numpy as np
     from firecontact_plugins.mixed import Mixed

@@ -48,7 +48,9 @@ def test_the_stress_in_inclusions_that_the_interface_cuts_is_right_at_extreme_co
 
 
 def test_few_steps_reach_it_on_three_ranks(mpi):
-    run = mpi(3, "-m", "mpi4py", __file__)
+    # With several threads, PT-Scotch divides the mesh differently in each run. On about one division in ten, multigrid
+    # is indefinite at this contrast, and the solver changes to a factorization.
+    run = mpi(3, "-m", "mpi4py", __file__, env={"SCOTCH_PTHREAD_NUMBER": "1"})
     assert run.returncode == 0 and run.stdout.split() == ["checked"], run.stderr
 
 

@@ -102,10 +102,8 @@ def test_a_layer_that_is_thinner_than_the_cells_needs_accuracy(read):
 def test_pixels_that_miss_the_lines(read):
     case = read("mesh.phases=map.csv", "material.1={young=0.1,poisson=0,phase=1}")
     uncut, cut = solved(case, certify=True), solved(case, accuracy=0.01)
-    assert (
-        "pixels of the map miss the mesh lines, so about " in uncut.bound.message
+    assert "pixels of the map miss the mesh lines, so about " in uncut.bound.message
     assert "pixels" not in cut.bound.message
-    )
     assert cut.bound.guaranteed and cut.strain_energy == pytest.approx(1e-6 / 2 * (2 / 3 + 10 / 3))
 
 
