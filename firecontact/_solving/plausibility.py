@@ -16,6 +16,8 @@ _LARGE_GRADIENT = 0.2
 _LARGE_ROTATION = 0.1
 # Less than this share of the body is a singular corner or the like, and gets no warning.
 _NOTABLE_SHARE = 0.01
+# So many cells of a rank tell that share to about a tenth of itself.
+_SAMPLED_CELLS = 8_000
 
 
 def doubts(model: Model, end: StepEnd) -> Iterator[tuple[str, str]]:
@@ -61,7 +63,7 @@ def _large_gradients(model: Model, state: State) -> tuple[float, float, float]:
     d, nodes = model.dimension, model.reference_nodes
     # Fit a linear field to each cell's nodes, and compare its change along the first edges with their length.
     # On a large mesh, a sample of the cells tells as much.
-    fit, sample = np.linalg.pinv(nodes), slice(None, None, len(state.nodal) // 30_000 + 1)
+    fit, sample = np.linalg.pinv(nodes), slice(None, None, len(state.nodal) // _SAMPLED_CELLS + 1)
     change = (state.nodal[sample] @ np.kron(fit[1:] - fit[0], np.eye(d)).T).reshape(-1, d, d)
     corners, volumes = model.corners(sample), model.volumes[sample] * sample.step
     squares = np.square(change).sum(axis=2) / np.square(corners[:, 1:] - corners[:, :1]).sum(axis=2)
