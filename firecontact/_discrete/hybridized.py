@@ -103,7 +103,7 @@ class MixedModel(Model):
         shifts = np.tile(np.eye(self.dimension)[int(self.is_axisymmetric) :], c.shape[1] // self.dimension)
         without_shifts = np.eye(c.shape[1]) - shifts.T @ shifts / shifts[0].sum()
         stiffness = without_shifts @ stiffness @ without_shifts
-        return (stiffness + stiffness.swapaxes(1, 2)) / 2, lift, bubble, of_nodal, of_force
+        return (stiffness + stiffness.swapaxes(1, 2)) / 2, lift, bubble, of_nodal @ without_shifts, of_force
 
     @property
     def has_vertex_patterns(self) -> bool:
@@ -142,8 +142,7 @@ class MixedModel(Model):
         return super()._further_stress_norm(cells, nodal, force) - float(in_springs)
 
     def _stress_unknowns(self, state: State, rows: slice) -> np.ndarray:
-        nodal = self.without_translation(state.nodal)
-        return (self._stress_of_nodal.times(nodal) + self._stress_of_force.times(state.force))[:, rows]
+        return (self._stress_of_nodal.times(state.nodal) + self._stress_of_force.times(state.force))[:, rows]
 
     def stress(self, state: State, displacement: Function) -> Function:
         broken = as_function(self._stress_space, self._stress_unknowns(state, slice(self._in_plane)), "stress")
