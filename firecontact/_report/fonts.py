@@ -21,8 +21,9 @@ def make_readable(figure: Figure) -> None:
     }
     families, lacking = _fonts_with(set().union(*texts.values()))
     for text, letters in texts.items():
-        if letters:
-            text.set_fontfamily([*text.get_fontfamily(), *families])
+        if letters - lacking:
+            # Few such fonts have a bold face, and Matplotlib would complain of that.
+            text.set(fontfamily=[*text.get_fontfamily(), *families], fontweight="normal")
         if letters & lacking:
             text.set_text(re.sub(f"[{re.escape(''.join(lacking))}]+", _code_points, text.get_text()))
     if lacking:
@@ -40,11 +41,11 @@ def _fonts_with(letters: set[str]) -> tuple[list[str], set[str]]:
         with suppress(OSError, RuntimeError):
             manager.addfont(path)
     # "Last Resort" has a box for every letter.
-    names = {entry.name for entry in manager.ttflist if not entry.name.startswith("Last Resort")}
-    for name in sorted(names, key=lambda name: ("Sans" not in name, name)):
-        with suppress(OSError, RuntimeError, ValueError):
-            path = manager.findfont(font_manager.FontProperties(family=[name]), fallback_to_default=False)
-            known = font_manager.get_font(path).get_charmap()
+    regular = (entry for entry in manager.ttflist if entry.style == "normal" and entry.weight in (400, "normal"))
+    paths = {entry.name: entry.fname for entry in regular if not entry.name.startswith("Last Resort")}
+    for name in sorted(paths, key=lambda name: ("Sans" not in name, name)):
+        with suppress(OSError, RuntimeError):
+            known = font_manager.get_font(paths[name]).get_charmap()
             if found := {letter for letter in letters if ord(letter) in known}:
                 families, letters = [*families, name], letters - found
         if not letters:
